@@ -1,0 +1,161 @@
+"""The immutable `Grid`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cascade import checks
+from cascade.errors import GridError, InputError, listing
+from cascade.grid.components import ISOLATED_BUS, Branches, Buses, Flags, Floats, Generators, Ints
+from cascade.grid.validation import validate
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def _frozen(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Grid:
+    """A power grid. It never changes: functions that prepare a case return a new one.
+
+    A branch or generator is known by its 0-based row, in service or not; a bus by its number.
+
+    Attributes:
+        costs: MATPOWER's `gencost` table, if the case has one. Only a dispatch checks it.
+        bus_names: One name per bus row, or none at all.
+        changes: What has been done to the case since it was read, one sentence each.
+    """
+
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    base_mva: float = 100.0
+    name: str = "grid"
+    costs: Floats | None = None
+    bus_names: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            base_mva = checks.number("base_mva", self.base_mva, above=0)
+        except InputError as error:
+            raise GridError(str(error)) from None
+        validate(self.buses, self.generators, self.branches)
+        if len(self.bus_names) not in (0, self.n_bus):
+            raise GridError(f"there are {len(self.bus_names)} bus names for {self.n_bus} buses")
+        object.__setattr__(self, "base_mva", base_mva)
+        object.__setattr__(self, "bus_names", tuple(self.bus_names))
+        object.__setattr__(self, "changes", tuple(self.changes))
+        if self.costs is not None:
+            object.__setattr__(self, "costs", _frozen(np.array(self.costs, float, ndmin=2)))
+
+    @property
+    def n_bus(self) -> int:
+        return len(self.buses)
+
+    @property
+    def n_branch(self) -> int:
+        return len(self.branches)
+
+    @property
+    def n_generator(self) -> int:
+        return len(self.generators)
+
+    @property
+    def total_load_mw(self) -> float:
+        """The load of all buses that are not isolated; negative loads count with their sign."""
+        return float(self.buses.load_mw[self.active_buses].sum())
+
+    @cached_property
+    def from_row(self) -> Ints:
+        """The bus row at each branch's from-end."""
+        return _frozen(self.bus_rows(self.branches.from_bus))
+
+    @cached_property
+    def to_row(self) -> Ints:
+        """The bus row at each branch's to-end."""
+        return _frozen(self.bus_rows(self.branches.to_bus))
+
+    @cached_property
+    def generator_bus_row(self) -> Ints:
+        """The bus row of each generator."""
+        return _frozen(self.bus_rows(self.generators.bus))
+
+    @cached_property
+    def active_buses(self) -> Flags:
+        """Which buses are not marked as isolated."""
+        return _frozen(self.buses.type != ISOLATED_BUS)
+
+    @cached_property
+    def active_branches(self) -> Flags:
+        """Which branches are in service, between buses that are not isolated."""
+        active = self.active_buses
+        return _frozen(self.branches.in_service & active[self.from_row] & active[self.to_row])
+
+    @cached_property
+    def active_generators(self) -> Flags:
+        """Which generators are in service, at a bus that is not isolated."""
+        return _frozen(self.generators.in_service & self.active_buses[self.generator_bus_row])
+
+    @cached_property
+    def limit_mw(self) -> Floats:
+        """Each branch's relay limit: rate B, or rate A where that is 0, or else infinity."""
+        rate_a, rate_b = self.branches.rate_a_mw, self.branches.rate_b_mw
+        return _frozen(np.where(rate_b > 0, rate_b, np.where(rate_a > 0, rate_a, np.inf)))
+
+    def bus_rows(self, numbers: ArrayLike) -> Ints:
+        """The rows in the bus table of the buses with these numbers."""
+        wanted = checks.integers("bus numbers", numbers)
+        order = self._bus_order
+        places = np.searchsorted(self.buses.number, wanted, sorter=order)
+        rows = order[np.minimum(places, self.n_bus - 1)]
+        missing = self.buses.number[rows] != wanted
+        if missing.any():
+            raise InputError(f"{self.name} has no bus numbered {listing(wanted[missing])}")
+        return rows
+
+    @cached_property
+    def _bus_order(self) -> Ints:
+        return np.argsort(self.buses.number)
+
+    def branch_label(self, row: int) -> str:
+        """A branch for people to read: its row and its two buses, as in "37 (12-15)"."""
+        (row,) = checks.rows("branch", [row], self.n_branch)
+        return f"{row} ({self.branches.from_bus[row]}-{self.branches.to_bus[row]})"
+
+    def with_buses(self, **columns: Any) -> Grid:
+        """A copy with these bus columns replaced."""
+        return self._with_columns("buses", columns)
+
+    def with_generators(self, **columns: Any) -> Grid:
+        """A copy with these generator columns replaced."""
+        return self._with_columns("generators", columns)
+
+    def with_branches(self, **columns: Any) -> Grid:
+        """A copy with these branch columns replaced."""
+        return self._with_columns("branches", columns)
+
+    def _with_columns(self, name: str, columns: dict[str, Any]) -> Grid:
+        table = getattr(self, name)
+        known = [column.name for column in fields(table)]
+        if unknown := sorted(columns.keys() - set(known)):
+            raise InputError(f"{name} have no column {unknown[0]}; they have {', '.join(known)}")
+        return replace(self, **{name: replace(table, **columns)})
+
+    def __repr__(self) -> str:
+        return (
+            f"Grid({self.name!r}, {self.n_bus:,} buses, {self.n_branch:,} branches, "
+            f"{self.total_load_mw:,.1f} MW)"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that a copy is read-only too.
+        return partial(Grid, **{f.name: getattr(self, f.name) for f in fields(self)}), ()
