@@ -1,0 +1,136 @@
+"""From the fields of a MATPOWER case, however they were stored, to a `Grid`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cascade.errors import FileError, GridError, warn
+from cascade.grid import Branches, Buses, Generators, Grid
+from cascade.grid.components import Floats
+
+REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
+VERSION_2_GENERATOR_COLUMNS = 21
+_VERSION_1_BRANCH_COLUMNS, _VERSION_2_BRANCH_COLUMNS = 11, 13
+_DC_LINE_STATUS = 2
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a value that could not be read. That is an error only if the grid needs it."""
+
+    reason: str
+
+
+def case_fields(variables: Mapping[str, Any], path: Path) -> Mapping[str, Any]:
+    """Find the case among a file's variables: one struct, or the loose tables of version 1."""
+    case = variables.get("mpc")
+    if isinstance(case, Unreadable):
+        raise FileError(f"{path}: {case.reason}")
+    if isinstance(case, dict):
+        return case
+    if "bus" in variables:
+        return variables
+    structs = [name for name, v in variables.items() if isinstance(v, dict) and "bus" in v]
+    if len(structs) > 1:
+        raise FileError(f"{path} holds several cases ({', '.join(structs)}); name one of them mpc")
+    if not structs:
+        raise FileError(f"{path} holds no MATPOWER case: it has no struct mpc and no table bus")
+    return variables[structs[0]]
+
+
+def build_grid(fields: Mapping[str, Any], *, name: str, origin: str) -> Grid:
+    """The grid that the fields describe. `origin` says in messages where they came from."""
+    for field in (*REQUIRED_FIELDS, "version"):
+        if isinstance(value := fields.get(field), Unreadable):
+            raise FileError(f"{origin}: {value.reason}")
+    try:
+        if missing := [field for field in REQUIRED_FIELDS if fields.get(field) is None]:
+            raise GridError(
+                f"{', '.join(missing)} not found; a complete case has {', '.join(REQUIRED_FIELDS)}"
+            )
+        buses = Buses.from_matrix(fields["bus"])
+        grid = Grid(
+            name=name,
+            base_mva=_scalar(fields["baseMVA"]),
+            buses=buses,
+            generators=Generators.from_matrix(fields["gen"]),
+            branches=_branches(fields),
+            costs=_costs(fields.get("gencost"), origin),
+            bus_names=_bus_names(fields.get("bus_name"), len(buses), origin),
+        )
+    except GridError as error:
+        raise GridError(f"{origin}: {error}") from None
+    _warn_of_dc_lines(fields.get("dcline"), origin)
+    return grid
+
+
+def _scalar(value: Any) -> Any:
+    """MATLAB has no scalars, only 1-by-1 matrices."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
+def _matrix(value: Any) -> Floats | None:
+    """`value` as a matrix of real numbers, if it is one."""
+    try:
+        matrix = np.atleast_2d(value).astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        return None
+    return matrix if matrix.ndim == 2 else None
+
+
+def _branches(fields: Mapping[str, Any]) -> Branches:
+    """The branch table. Version 1 keeps solved flows where version 2 has its angle limits."""
+    table, generators = _matrix(fields["branch"]), _matrix(fields["gen"])
+    if table is None or generators is None:
+        return Branches.from_matrix(fields["branch"])
+    if "version" in fields:
+        version = str(_scalar(fields["version"])).removesuffix(".0")
+        if version not in ("1", "2"):
+            raise GridError(f"the case format must be version 1 or 2, not {version!r:.40}")
+        is_version_1 = version == "1"
+    else:
+        is_version_1 = (
+            generators.shape[1] < VERSION_2_GENERATOR_COLUMNS
+            and table.shape[1] != _VERSION_2_BRANCH_COLUMNS
+        )
+    return Branches.from_matrix(table[:, :_VERSION_1_BRANCH_COLUMNS] if is_version_1 else table)
+
+
+def _costs(value: Any, origin: str) -> Floats | None:
+    if value is None:
+        return None
+    costs = _matrix(value)
+    if costs is None:
+        warn(f"{origin}: gencost is left out: {_reason(value, 'it is not a table of numbers')}")
+    return costs if costs is not None and costs.size else None
+
+
+def _bus_names(value: Any, n_bus: int, origin: str) -> tuple[str, ...]:
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist()
+    if value is None or value == []:
+        return ()
+    is_list = isinstance(value, list | tuple)
+    if is_list and len(value) == n_bus and all(isinstance(name, str) for name in value):
+        return tuple(value)
+    warn(f"{origin}: bus_name is left out: {_reason(value, 'it is not one name for each bus')}")
+    return ()
+
+
+def _reason(value: Any, otherwise: str) -> str:
+    return value.reason if isinstance(value, Unreadable) else otherwise
+
+
+def _warn_of_dc_lines(value: Any, origin: str) -> None:
+    if value is None:
+        return
+    table = _matrix(value)
+    if table is not None and table.shape[1] > _DC_LINE_STATUS:
+        count = np.count_nonzero(table[:, _DC_LINE_STATUS])
+        if count:
+            warn(f"{origin}: DC lines are left out of the grid ({count:,} in service)")
+    elif table is None or table.size:
+        warn(f"{origin}: DC lines are left out of the grid")

@@ -1,0 +1,112 @@
+"""The one place that opens users' files: reading, decoding and atomic writing."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TextIO
+
+from cascade.errors import FileError, InputError
+
+StrPath = str | os.PathLike[str]
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
+)
+
+
+class Decoded(NamedTuple):
+    """A file's text, with every line ending as "\\n", and whether its code page was a guess."""
+
+    text: str
+    guessed: bool
+
+
+def as_path(name: str, value: Any) -> Path:
+    """`value` as a path, with a leading "~" expanded."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise InputError(f"{name} must be the path of a file, not {value!r:.80}")
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises for a name like ~$a.xlsx)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file or a pipe."""
+    try:
+        if path.is_char_device() or path.is_block_device():
+            raise FileError(f"cannot read {path}: it is a device, not a file")
+        return path.read_bytes()
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> Decoded:
+    """Decode as the file marks itself, else as `encoding`, else as UTF-8 or Windows-1252."""
+    known = _marked_encoding(data) or encoding
+    guessed = False
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding must name one, such as 'cp1250', not {encoding!r}") from None
+    except UnicodeError as error:
+        if known:
+            raise FileError(f"{path} is not valid {known} text: {error}") from None
+        text, guessed = data.decode("cp1252", errors="replace"), True
+    if "\0" in text:
+        raise FileError(f"{path} is not a text file")
+    # DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for marks, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(marks):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = data[0:1024:2], data[1:1024:2]
+    if 2 * odd.count(0) > len(odd):
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even):
+        return "utf-16-be"
+    return None
+
+
+@contextmanager
+def atomic_writer(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 stream whose content replaces `path` only once it is complete."""
+    try:
+        if path.exists() and not path.is_file():
+            # A pipe or a device must be written to, not replaced.
+            with _open_text(path, "w") as stream:
+                yield stream
+        else:
+            with _replacement(Path(os.path.realpath(path))) as stream:
+                yield stream
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _replacement(target: Path) -> Iterator[TextIO]:
+    draft = target.with_name(f".cascade-{secrets.token_hex(8)}.tmp")
+    try:
+        with _open_text(draft, "x") as stream:
+            with suppress(OSError):  # a new file, or a file system without modes
+                shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _open_text(path: Path, mode: Literal["w", "x"]) -> TextIO:
+    return path.open(mode, encoding="utf-8", errors="backslashreplace", newline="")
