@@ -1,0 +1,1 @@
+"""Power flow, distribution factors, and preparing a case. `cascade` exports what is public."""

@@ -1,0 +1,126 @@
+"""A grid's DC network, laid out and factorised for the kernels."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cascade import checks
+from cascade.errors import NumericalError, listing, warn
+from cascade.flow.ordering import ORDERINGS, adjacency, eliminate
+from cascade.grid import Grid
+from cascade.grid.topology import label_islands
+from kernels.flow.graph import Graph, count_cut_off
+from kernels.flow.network import FlowState, Network, new_flow_state, restore_flow, solve
+from kernels.jit import Flags, Floats, Ints
+
+SMALLEST_REACTANCE_PU = 1e-6
+
+_networks: WeakKeyDictionary[Grid, dict[str, "DcNetwork"]] = WeakKeyDictionary()
+
+
+def check_grid(grid: Grid) -> None:
+    """Refuse anything but a `Grid`."""
+    checks.instance("grid", grid, Grid, "get one from cascade.load_grid")
+
+
+def dc_network(grid: Grid, ordering: str = "mmd") -> "DcNetwork":
+    """The DC network of `grid`. It is built once, and kept as long as the grid is."""
+    check_grid(grid)
+    by_ordering = _networks.setdefault(grid, {})
+    if checks.choice("ordering", ordering, ORDERINGS) not in by_ordering:
+        by_ordering[ordering] = DcNetwork(grid, ordering)
+    return by_ordering[ordering]
+
+
+def susceptance_pu(grid: Grid) -> Floats:
+    """MATPOWER's DC susceptance, 1 / (x tap), of each active branch; 0 for the others."""
+    branches, active = grid.branches, grid.active_branches
+    reactance = branches.x_pu * np.where(branches.tap == 0, 1.0, branches.tap)
+    # Below this, a flow would be lost in the rounding of the angles at its ends.
+    negligible = np.abs(reactance) < SMALLEST_REACTANCE_PU**1.5
+    if (negligible & active).any():
+        warn(
+            f"{grid.name}: branch row {listing(np.flatnonzero(negligible & active))} has zero "
+            f"reactance; the DC model uses {SMALLEST_REACTANCE_PU:g} pu instead"
+        )
+    return active / np.where(negligible, SMALLEST_REACTANCE_PU, reactance)
+
+
+def singular_error(outages: object = ()) -> NumericalError:
+    """The error for DC equations without a solution."""
+    rows = np.ravel(np.asarray(outages)).tolist()
+    when = f" after the outage of {listing(rows, limit=len(rows))}" if rows else ""
+    return NumericalError(
+        f"the DC power flow has no solution{when}: reactances cancel around a loop; "
+        "check the branches with negative x_pu"
+    )
+
+
+class DcNetwork:
+    """The kernels' arrays for one grid, and the factor of its intact network.
+
+    Attributes:
+        node: The kernels' number for each bus row.
+        island: The island of each bus row.
+    """
+
+    def __init__(self, grid: Grid, ordering: str) -> None:
+        self._active = grid.active_branches
+        rows = np.flatnonzero(self._active)
+        self.island = label_islands(grid)
+        self.node, pattern, path_entries = eliminate(
+            grid.n_bus, grid.from_row[rows], grid.to_row[rows], ordering
+        )
+        from_node, to_node = self.node[grid.from_row], self.node[grid.to_row]
+        start, neighbours, via = adjacency(grid.n_bus, from_node[rows], to_node[rows])
+        low, high = np.minimum(from_node, to_node), np.maximum(from_node, to_node)
+        entry_keys = pattern.columns.astype(np.int64) * grid.n_bus + pattern.rows
+        widths = np.diff(pattern.column_start).astype(np.int64)
+        shift = np.radians(grid.branches.shift_deg) * grid.base_mva * self._active
+
+        self.arrays = Network(
+            graph=Graph(
+                from_node.astype(np.uint32),
+                to_node.astype(np.uint32),
+                start,
+                neighbours,
+                rows[via].astype(np.uint32),
+            ),
+            pattern=pattern,
+            susceptance=susceptance_pu(grid),
+            shift=shift,
+            shifters=np.flatnonzero(shift).astype(np.uint32),
+            entry=np.searchsorted(entry_keys, low * grid.n_bus + high).astype(np.uint32),
+            roots=np.flatnonzero(widths == 0).astype(np.uint32),
+            refactor_from=_break_even_outages(widths, path_entries[low[rows]]),
+        )
+        self.intact = new_flow_state(self.arrays, self._active)
+        if not solve(self.arrays, self.intact):
+            raise singular_error()
+
+    def new_state(self) -> FlowState:
+        """A copy of the intact network for one thread to change."""
+        state = new_flow_state(self.arrays, self._active)
+        restore_flow(state, self.intact)
+        return state
+
+    def by_node(self, by_bus_row: np.ndarray) -> np.ndarray:
+        """Reorder an array from bus rows to nodes."""
+        result = np.empty_like(by_bus_row)
+        result[self.node] = by_bus_row
+        return result
+
+    @cached_property
+    def is_bridge(self) -> Flags:
+        """Which branches split an island when they alone go out."""
+        state, counts = self.new_state(), np.zeros(len(self._active), np.int64)
+        count_cut_off(self.arrays.graph, state.status, state.search, counts)
+        return counts > 0
+
+
+def _break_even_outages(widths: Ints, path_entries: Ints) -> int:
+    """From how many outages on a factorisation takes fewer operations than their downdates."""
+    factorisation = (widths * (widths + 1) // 2 + 8 * widths).sum()
+    downdate = path_entries.mean() if len(path_entries) else 1
+    return max(2, int(factorisation / downdate))

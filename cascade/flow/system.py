@@ -1,0 +1,82 @@
+"""A balanced grid laid out for the kernels that split it into islands and rebalance them."""
+
+import numpy as np
+
+from cascade import checks
+from cascade.flow.balancing import balance, finite_limits_mw
+from cascade.flow.network import dc_network, singular_error
+from cascade.flow.ordering import group
+from cascade.grid import Grid
+from kernels.flow.islands import Islands, Supply, new_islands, write_injections
+from kernels.flow.network import solve, write_flows
+from kernels.flow.system import System, SystemState
+from kernels.jit import Floats
+
+RAMP_SHARE = 0.05
+MIN_RAMP_MW = 1.0
+
+
+class DcSystem:
+    """The kernels' arrays for a grid's network, loads and generators.
+
+    Attributes:
+        grid: The grid given, after `balance`.
+        flow_mw: Its flows with no outage.
+    """
+
+    def __init__(self, grid: Grid, *, ramp_share: float, min_ramp_mw: float, ordering: str) -> None:
+        ramp_share = checks.number("ramp_share", ramp_share, at_least=0, at_most=1e6)
+        min_ramp_mw = checks.number("min_ramp_mw", min_ramp_mw, at_least=0, at_most=1e12)
+        self.network = dc_network(grid, ordering)  # Balancing leaves the branches alone.
+        self.grid = balance(grid)
+
+        supply = self._supply(ramp_share, min_ramp_mw)
+        intact = SystemState(self.network.new_state(), self._intact_islands(supply))
+        write_injections(supply, intact.islands, intact.flow.injection_mw)
+        intact.flow.flags.injection_stale = True
+        if not solve(self.network.arrays, intact.flow):
+            raise singular_error()
+        self.arrays = System(self.network.arrays, supply, intact)
+        self.flow_mw = self.flows_mw(intact)
+
+    def new_state(self) -> SystemState:
+        """Room for one thread to work in. Kernels restore it before each use."""
+        islands = new_islands(self.grid.n_bus, self.grid.n_generator)
+        return SystemState(self.network.new_state(), islands)
+
+    def flows_mw(self, state: SystemState) -> Floats:
+        """The flows of a solved state, by branch row."""
+        flow_mw = np.empty(self.grid.n_branch)
+        write_flows(self.network.arrays, state.flow, flow_mw)
+        return flow_mw
+
+    def _supply(self, ramp_share: float, min_ramp_mw: float) -> Supply:
+        grid, network = self.grid, self.network
+        generator_node = network.node[grid.generator_bus_row]
+        generator_start, generators_by_node = group(generator_node, grid.n_bus)
+        min_mw, max_mw = finite_limits_mw(grid)
+        load_mw = grid.buses.load_mw * grid.active_buses
+        return Supply(
+            load_mw=network.by_node(load_mw),
+            demand_mw=network.by_node(load_mw + grid.buses.shunt_mw * grid.active_buses),
+            generator_node=generator_node.astype(np.uint32),
+            generator_start=generator_start,
+            generators_by_node=generators_by_node,
+            min_mw=min_mw,
+            max_mw=max_mw,
+            ramp_mw=np.maximum(min_ramp_mw, ramp_share * max_mw),
+        )
+
+    def _intact_islands(self, supply: Supply) -> Islands:
+        grid = self.grid
+        islands = new_islands(grid.n_bus, grid.n_generator)
+        islands.of_node[self.network.node] = self.network.island
+        count = islands.tally.count = self.network.island.max() + 1
+        islands.load_mw[:count] = np.bincount(islands.of_node, supply.load_mw)
+        islands.demand_mw[:count] = np.bincount(islands.of_node, supply.demand_mw)
+        start, islands.members[:] = group(islands.of_node[supply.generator_node], count)
+        islands.first[:count], islands.end[:count] = start[:-1], start[1:]
+        islands.place[:] = np.argsort(islands.members)
+        islands.running[:] = grid.active_generators
+        islands.output_mw[:] = grid.generators.output_mw * grid.active_generators
+        return islands

@@ -1,0 +1,1 @@
+"""The cascade simulators. `cascade` exports what is public."""

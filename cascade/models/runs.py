@@ -1,0 +1,98 @@
+"""What the overload simulator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cascade.errors import counted
+from cascade.grid import Grid
+from cascade.grid.frames import branch_frame
+from cascade.results import Result
+from kernels.jit import Flags, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run(Result):
+    """One cascade, with its history.
+
+    Generation 0 is the initial outages; each later one is the branches that trip together.
+
+    Attributes:
+        outages: The branch rows taken out at the start, those of outaged buses included.
+        shed_mw: Initial minus final load.
+        timed_out: Whether branches were still overloaded when the clock ran out.
+        trips: The branch rows that relays tripped, in order.
+        trip_times: When each tripped, in seconds.
+        trip_generations: In which generation each tripped.
+        generation_times_s: When each generation took place.
+        generation_shed_mw: The load shed in each generation.
+        flow_mw: The final flow, by branch row.
+        bus_shed_mw: The load shed, by bus row.
+        island: The final island, by bus row, counted from 0.
+        output_mw: The final output, by generator row.
+        tripped_generators: The rows of the generators that were running and no longer are.
+    """
+
+    grid: Grid
+    outages: Ints
+    shed_mw: float
+    is_blackout: bool
+    timed_out: bool
+    trips: Ints
+    trip_times: Floats
+    trip_generations: Ints
+    generation_times_s: Floats
+    generation_shed_mw: Floats
+    flow_mw: Floats
+    bus_shed_mw: Floats
+    island: Ints
+    output_mw: Floats
+    tripped_generators: Ints
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per outage or trip, with the load shed in all by the end of its generation."""
+        generation = np.concatenate([np.zeros_like(self.outages), self.trip_generations])
+        return branch_frame(
+            self.grid,
+            np.concatenate([self.outages, self.trips]),
+            generation=generation,
+            time_s=self.generation_times_s[generation],
+            total_shed_mw=np.cumsum(self.generation_shed_mw)[generation],
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the load shed as the cascade goes on."""
+        return self._draw("run", ax)
+
+    def __repr__(self) -> str:
+        return f"Run({counted(len(self.trips), 'trip')}, {self.shed_mw:,.1f} MW shed)"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Runs(Result):
+    """Many cascades, with one entry each in every array."""
+
+    shed_mw: Floats
+    is_blackout: Flags
+    timed_out: Flags
+    n_trips: Ints
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per cascade."""
+        import pandas as pd
+
+        return pd.DataFrame(vars(self)).rename_axis("cascade")
+
+    def __len__(self) -> int:
+        return len(self.shed_mw)
+
+    def __repr__(self) -> str:
+        blackouts = counted(int(self.is_blackout.sum()), "blackout")
+        return f"Runs({counted(len(self), 'cascade')}, {blackouts})"

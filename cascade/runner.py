@@ -1,0 +1,131 @@
+"""Runs a batch in chunks, on threads, with progress and a prompt answer to Ctrl-C.
+
+Chunks are sized by the clock, so where they begin and end differs from run to run. A job must
+therefore give each item the same result in any chunk; see `random_key`.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from typing import Generic, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from cascade import checks
+
+Result = TypeVar("Result")
+Worker = Callable[[int, int], Result]
+
+_CHUNK_S = 0.1
+_MAX_GROWTH = 4
+_MAX_THREADS = 4096
+_this_thread = threading.local()
+
+
+def run_chunks(
+    count: int,
+    new_worker: Callable[[], Worker[Result]],
+    *,
+    threads: int | None,
+    progress: bool = False,
+    label: str = "",
+    unit: str = "run",
+) -> list[Result]:
+    """Process items 0 to `count` in chunks, and return the chunks' results in order.
+
+    Args:
+        new_worker: Called once per thread, so it can set up a workspace. What it returns is
+            called with the first item of a chunk and the one past its last.
+        threads: None for all cores. With one, all runs on the caller's thread.
+        progress: Whether to show a bar on stderr, with `label` and `unit`.
+    """
+    threads = min(thread_count(threads), count)
+    with tqdm(total=count, desc=label, unit=unit, disable=not progress, leave=False) as bar:
+        batch = _Batch(count, new_worker, threads, bar)
+        if threads == 1:
+            batch.work()
+        elif threads > 1:
+            batch.work_on_threads()
+    return [batch.results[first] for first in sorted(batch.results)]
+
+
+def stop_if_cancelled() -> None:
+    """For a worker to call between the steps of a long item, so that Ctrl-C need not wait."""
+    cancelled = getattr(_this_thread, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, checked; for None, the cores that this process may use."""
+    if threads is not None:
+        return checks.integer("threads", threads, at_least=1, at_most=_MAX_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def checked_seed(seed: int | None) -> int:
+    """`seed`, checked; for None, a fresh one that the result can report."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    return checks.integer("seed", seed)
+
+
+def random_key(seed: int) -> np.uint64:
+    """The key from which `kernels.rng.start_stream` derives each item's own stream."""
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+
+
+class _Batch(Generic[Result]):
+    """Hands out chunks to whichever thread is free."""
+
+    def __init__(
+        self, count: int, new_worker: Callable[[], Worker[Result]], threads: int, bar: tqdm
+    ) -> None:
+        self.results: dict[int, Result] = {}
+        self._count, self._new_worker, self._threads, self._bar = count, new_worker, threads, bar
+        self._next = 0
+        self._lock = threading.Lock()
+        self._cancelled = threading.Event()
+
+    def work(self, max_chunks: float = np.inf) -> None:
+        worker, size, done = self._new_worker(), 1, 0
+        while done < max_chunks and (chunk := self._claim(size)):
+            started = time.perf_counter()
+            self.results[chunk.start] = worker(chunk.start, chunk.stop)
+            elapsed_s = max(time.perf_counter() - started, 1e-9)
+            size = max(1, int(len(chunk) * min(_CHUNK_S / elapsed_s, _MAX_GROWTH)))
+            done += 1
+            with self._lock:
+                self._bar.update(len(chunk))
+
+    def work_on_threads(self) -> None:
+        # The first item may compile kernels, which only the caller's thread can break off.
+        self.work(max_chunks=1)
+        with ThreadPoolExecutor(self._threads, "cascade") as pool:
+            try:
+                pending = {pool.submit(self._work_until_cancelled) for _ in range(self._threads)}
+                while pending:
+                    # On Windows, Ctrl-C does not interrupt a wait without a timeout.
+                    finished, pending = wait(pending, _CHUNK_S, FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+            finally:
+                self._cancelled.set()
+
+    def _work_until_cancelled(self) -> None:
+        _this_thread.cancelled = self._cancelled
+        self.work()
+
+    def _claim(self, size: int) -> range:
+        stop_if_cancelled()
+        with self._lock:
+            first = self._next
+            # Chunks shrink towards the end, so that all threads finish together.
+            share = -((first - self._count) // (2 * self._threads - 1))
+            self._next += min(size, share)
+            return range(first, self._next)

@@ -1,0 +1,167 @@
+"""The LDL' factor of a weighted graph Laplacian: factorise, solve, and remove an edge.
+
+A Laplacian is singular: the last pivot of each connected part, at the root of its elimination
+tree, is 0. We hold it at 1. The solution at a root is then the sum of its part's right-hand side,
+which is 0 for balanced injections, so it doubles as a free checksum of the factor.
+"""
+
+from typing import NamedTuple
+
+from kernels.jit import Floats, Indices, inline_kernel, kernel, unsigned
+
+# A pivot this much smaller than what it was computed from has lost too many digits to trust.
+PIVOT_TOLERANCE = 1e-6
+
+
+class Pattern(NamedTuple):
+    """Where L has entries below its diagonal. A column's first row is its parent in the tree."""
+
+    column_start: Indices
+    rows: Indices  # of each entry, ascending within a column
+    columns: Indices  # of each entry
+    row_start: Indices
+    row_entries: Indices  # the entries again, grouped by row
+    run_start: Indices  # runs of neighbouring columns with equally many entries
+
+
+class Factor(NamedTuple):
+    """L and D, and a right-hand side b that is kept half solved as they change."""
+
+    values: Floats
+    pivots: Floats
+    reduced: Floats  # inverse(L D) b
+
+
+@kernel
+def factorise(pattern: Pattern, factor: Factor, work: Floats) -> bool:
+    """Factorise in place; `factor.values` holds the matrix below its diagonal on entry.
+
+    Each pivot is minus its column's sum (Grassmann, Taksar and Heyman, 1985), which cannot cancel
+    while all weights are positive. Where negative weights make it vanish, a weak edge to the
+    parent is added. Returns whether that happened: solutions then need refinement.
+    `work` is zero on entry and on exit.
+    """
+    start, rows, values = pattern.column_start, pattern.rows, factor.values
+    perturbed = False
+    for column in range(len(factor.pivots)):
+        first, end = start[column], start[column + 1]
+        if first == end:
+            factor.pivots[column] = 1.0
+            continue
+        _gather_updates(pattern, factor, column, work)
+        pivot = magnitude = 0.0
+        for k in range(first, end):
+            values[k] += work[rows[k]]
+            work[rows[k]] = 0.0
+            pivot -= values[k]
+            magnitude += abs(values[k])
+        if abs(pivot) <= PIVOT_TOLERANCE * magnitude:
+            weak_edge = 2 * PIVOT_TOLERANCE * magnitude if magnitude > 0 else 1.0
+            values[first] -= weak_edge
+            pivot += weak_edge
+            perturbed = True
+        factor.pivots[column] = pivot
+        for k in range(first, end):
+            values[k] /= pivot
+    return perturbed
+
+
+@inline_kernel
+def _gather_updates(pattern: Pattern, factor: Factor, column: int, work: Floats) -> None:
+    """Add to `work` what the eliminated columns contribute to `column`."""
+    for place in range(pattern.row_start[column], pattern.row_start[column + 1]):
+        entry = pattern.row_entries[place]
+        source = pattern.columns[entry]
+        weight = factor.values[entry] * factor.pivots[source]
+        for k in range(entry + 1, pattern.column_start[source + 1]):
+            work[pattern.rows[unsigned(k)]] -= weight * factor.values[unsigned(k)]
+
+
+@kernel
+def reduce_in_place(pattern: Pattern, factor: Factor, vector: Floats) -> None:
+    """The first half of a solve: `vector` becomes inverse(L D) `vector`."""
+    # One flat loop: columns are too short for a loop each to be predicted.
+    for k in range(len(factor.values)):
+        vector[pattern.rows[k]] -= factor.values[k] * vector[pattern.columns[k]]
+    for node in range(len(vector)):
+        vector[node] /= factor.pivots[node]
+
+
+@kernel
+def substitute_back(pattern: Pattern, values: Floats, reduced: Floats, solution: Floats) -> None:
+    """The second half of a solve: `solution` becomes inverse(L') `reduced`, which it may be."""
+    start, rows = pattern.column_start, pattern.rows
+    for run in range(len(pattern.run_start) - 2, -1, -1):
+        first, end = pattern.run_start[run], pattern.run_start[run + 1]
+        entry = start[end]
+        width = int(start[first + 1] - start[first])
+        # Most columns are this narrow, and a constant width unrolls their inner loop.
+        if width == 1:
+            _substitute_run(rows, values, reduced, solution, first, end, entry, 1)
+        elif width == 2:
+            _substitute_run(rows, values, reduced, solution, first, end, entry, 2)
+        elif width == 3:
+            _substitute_run(rows, values, reduced, solution, first, end, entry, 3)
+        elif width == 4:
+            _substitute_run(rows, values, reduced, solution, first, end, entry, 4)
+        else:
+            _substitute_run(rows, values, reduced, solution, first, end, entry, width)
+
+
+@inline_kernel
+def _substitute_run(
+    rows: Indices,
+    values: Floats,
+    reduced: Floats,
+    solution: Floats,
+    first: int,
+    end: int,
+    entry_end: int,
+    width: int,
+) -> None:
+    for done in range(end - first):
+        column = unsigned(end - 1 - done)
+        total = reduced[column]
+        # The parent comes last: it was solved most recently, and may still be in flight.
+        for offset in range(width):
+            k = unsigned(entry_end - 1 - done * width - offset)
+            total -= values[k] * solution[rows[k]]
+        solution[column] = total
+
+
+@kernel
+def remove_edge(
+    pattern: Pattern, factor: Factor, one: int, other: int, weight: float, work: Floats
+) -> bool:
+    """Downdate the factor and its reduced vector for the loss of an edge that is no bridge.
+
+    This is method C1 of Gill, Golub, Murray and Saunders (1974), along the one tree path that
+    holds both ends. Returns False if a pivot degraded: the factor must then be computed afresh.
+    `work` is zero on entry and on exit.
+    """
+    start, rows = pattern.column_start, pattern.rows
+    values, pivots, reduced = factor
+    work[one], work[other] = 1.0, -1.0
+    scale, carried, sound = -weight, 0.0, True
+    node = min(one, other)
+    while start[node] < start[node + 1]:
+        lead, work[node] = work[node], 0.0
+        old_pivot = pivots[node]
+        pivot = pivots[node] = old_pivot + scale * lead * lead
+        sound &= abs(pivot) > PIVOT_TOLERANCE * abs(old_pivot)
+        inverse = 1.0 / pivot
+        gain = scale * lead * inverse
+        scale *= old_pivot * inverse
+
+        forward = reduced[node] * old_pivot - lead * carried
+        reduced[node] = forward * inverse
+        carried += gain * forward
+
+        for k in range(start[node], start[node + 1]):
+            remainder = work[rows[k]] - lead * values[k]
+            work[rows[k]] = remainder
+            values[k] += gain * remainder
+        node = rows[start[node]]
+    reduced[node] -= work[node] * carried
+    work[node] = 0.0
+    return sound

@@ -1,0 +1,178 @@
+"""DC power flow on a network whose branches open one by one.
+
+Angles are in radians times the base power, so that susceptance times angle is in MW.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.flow import ldl
+from kernels.flow.graph import CLOSED, IDLE, OPEN, Graph, Search, cut_off
+from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
+
+MISMATCH_TOLERANCE_MW = 1e-5
+_REFINEMENTS = 4
+
+
+class Network(NamedTuple):
+    """What never changes. Threads share it."""
+
+    graph: Graph
+    pattern: ldl.Pattern
+    susceptance: Floats
+    shift: Floats  # an angle
+    shifters: Indices  # the branches with a shift
+    entry: Indices  # where each branch lies in the factor
+    roots: Indices
+    refactor_from: int  # for this many outages, a new factor is cheaper than a downdate each
+
+
+class FlowState(NamedTuple):
+    """One thread's copy of the network as it stands."""
+
+    status: Bytes
+    factor: ldl.Factor
+    injection_mw: Floats  # must sum to 0 in each island
+    angle: Floats
+    work: Floats
+    search: Search
+    flags: Record
+
+
+def new_flow_state(network: Network, closed: np.ndarray) -> FlowState:
+    """A state with these branches closed, no injections, and nothing solved yet."""
+    n_node = len(network.graph.start) - 1
+    flags = record(factor_stale=np.bool_, injection_stale=np.bool_, perturbed=np.bool_)
+    flags.factor_stale = True
+    return FlowState(
+        status=np.where(closed, CLOSED, OPEN).astype(np.uint8),
+        factor=ldl.Factor(np.zeros(len(network.pattern.rows)), np.ones(n_node), np.zeros(n_node)),
+        injection_mw=np.zeros(n_node),
+        angle=np.zeros(n_node),
+        work=np.zeros(n_node),
+        search=Search(
+            np.zeros(n_node, np.uint8), np.zeros(n_node, np.uint32), np.zeros(n_node, np.uint32)
+        ),
+        flags=flags,
+    )
+
+
+@kernel
+def restore_flow(state: FlowState, intact: FlowState) -> None:
+    """Make `state` the solved `intact` one again, apart from its angles."""
+    copy_into(state.status, intact.status)
+    copy_into(state.factor.values, intact.factor.values)
+    copy_into(state.factor.pivots, intact.factor.pivots)
+    copy_into(state.factor.reduced, intact.factor.reduced)
+    copy_into(state.injection_mw, intact.injection_mw)
+    state.flags.factor_stale = state.flags.injection_stale = False
+    state.flags.perturbed = intact.flags.perturbed
+
+
+@kernel
+def open_branch(network: Network, state: FlowState, branch: int) -> int:
+    """Open a branch. Count the nodes that this cuts off, and list them in `state.search.near`."""
+    if state.status[branch] != CLOSED:
+        return 0
+    graph, flags = network.graph, state.flags
+    state.status[branch] = OPEN
+    flags.injection_stale |= network.shift[branch] != 0
+    n_cut_off = cut_off(graph, state.status, state.search, branch)
+    if n_cut_off > 0:
+        state.status[branch] = IDLE
+    elif not flags.factor_stale:
+        one, other = graph.from_node[branch], graph.to_node[branch]
+        flags.factor_stale = not ldl.remove_edge(
+            network.pattern, state.factor, one, other, network.susceptance[branch], state.work
+        )
+    return n_cut_off
+
+
+@kernel
+def solve(network: Network, state: FlowState) -> bool:
+    """Bring the angles up to date. Returns False if the equations are singular."""
+    flags, factor = state.flags, state.factor
+    while True:
+        refactored = flags.factor_stale
+        if refactored:
+            _refactor(network, state)
+        if refactored or flags.injection_stale:
+            _right_hand_side(network, state, factor.reduced)
+            ldl.reduce_in_place(network.pattern, factor, factor.reduced)
+        flags.factor_stale = flags.injection_stale = False
+        ldl.substitute_back(network.pattern, factor.values, factor.reduced, state.angle)
+
+        if not flags.perturbed and _checksums_hold(network.roots, factor.reduced):
+            return True
+        if refactored:
+            return _refine(network, state)
+        flags.factor_stale = True
+
+
+@inline_kernel
+def flow_mw(network: Network, angle: Floats, branch: int) -> float:
+    """The flow on a closed branch, at its from-end."""
+    across = angle[network.graph.from_node[branch]] - angle[network.graph.to_node[branch]]
+    return network.susceptance[branch] * (across - network.shift[branch])
+
+
+@kernel
+def write_flows(network: Network, state: FlowState, flows_mw: Floats) -> None:
+    """The flow on every branch; 0 where it is open."""
+    for branch in range(len(flows_mw)):
+        closed = state.status[branch] == CLOSED
+        flows_mw[branch] = flow_mw(network, state.angle, branch) if closed else 0.0
+
+
+@inline_kernel
+def _checksums_hold(roots: Indices, reduced: Floats) -> bool:
+    mismatch_mw = 0.0
+    for root in roots:
+        mismatch_mw += abs(reduced[root])
+    return mismatch_mw < MISMATCH_TOLERANCE_MW  # False for NaN too
+
+
+@kernel
+def _refactor(network: Network, state: FlowState) -> None:
+    values = state.factor.values
+    values[:] = 0.0
+    for branch in range(len(state.status)):
+        if state.status[branch] != OPEN:
+            values[network.entry[branch]] -= network.susceptance[branch]
+    state.flags.perturbed = ldl.factorise(network.pattern, state.factor, state.work)
+
+
+@inline_kernel
+def _right_hand_side(network: Network, state: FlowState, vector: Floats) -> None:
+    """The injections, with each closed phase shifter as a pair of them."""
+    copy_into(vector, state.injection_mw)
+    for branch in network.shifters:
+        if state.status[branch] == CLOSED:
+            pushed_mw = network.susceptance[branch] * network.shift[branch]
+            vector[network.graph.from_node[branch]] += pushed_mw
+            vector[network.graph.to_node[branch]] -= pushed_mw
+
+
+@kernel
+def _refine(network: Network, state: FlowState) -> bool:
+    """Iterative refinement against the true branches. Returns whether every bus balances."""
+    graph, residual, angle = network.graph, state.work, state.angle
+    worst_mw = 0.0
+    for _ in range(_REFINEMENTS):
+        _right_hand_side(network, state, residual)
+        for branch in range(len(state.status)):
+            if state.status[branch] != OPEN:
+                one, other = graph.from_node[branch], graph.to_node[branch]
+                carried_mw = network.susceptance[branch] * (angle[one] - angle[other])
+                residual[one] -= carried_mw
+                residual[other] += carried_mw
+        worst_mw = 0.0
+        for mismatch_mw in residual:
+            worst_mw = np.maximum(worst_mw, abs(mismatch_mw))  # unlike max(), it keeps a NaN
+        ldl.reduce_in_place(network.pattern, state.factor, residual)
+        ldl.substitute_back(network.pattern, state.factor.values, residual, residual)
+        for node in range(len(angle)):
+            angle[node] += residual[node]
+    residual[:] = 0.0
+    return worst_mw < MISMATCH_TOLERANCE_MW

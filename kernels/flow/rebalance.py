@@ -1,0 +1,140 @@
+"""Rebalancing an island: ramp, then trip generators or shed load (Eppstein and Hines, 2012)."""
+
+import numpy as np
+
+from kernels.flow.islands import Islands, Supply
+from kernels.jit import Floats, Indices, inline_kernel, kernel
+
+BALANCE_TOLERANCE_MW = 1e-6
+# Island totals come from subtraction, so an island without load may be left with rounding.
+_NO_LOAD_MW = 1e-9
+
+
+@kernel
+def rebalance(supply: Supply, islands: Islands) -> bool:
+    """Balance every unsettled island. Returns whether any injection changed."""
+    changed = False
+    for island in range(islands.tally.count):
+        if islands.unsettled[island]:
+            islands.unsettled[island] = False
+            changed |= _rebalance_island(supply, islands, island)
+    islands.tally.any_unsettled = False
+    return changed
+
+
+@inline_kernel
+def _rebalance_island(supply: Supply, islands: Islands, island: int) -> bool:
+    units = islands.members[islands.first[island] : islands.end[island]]
+    demand_mw = islands.demand_mw[island] * islands.served[island]
+    generation_mw, any_running = 0.0, False
+    for unit in units:
+        generation_mw += islands.output_mw[unit]
+        any_running |= islands.running[unit]
+    if abs(generation_mw - demand_mw) < BALANCE_TOLERANCE_MW:
+        return False
+
+    viable = any_running and demand_mw > _NO_LOAD_MW
+    if viable:
+        generation_mw = demand_mw + _redispatch(supply, islands, units, generation_mw - demand_mw)
+    # Pumps can draw more than the other units give; no scaling of loads makes up for that.
+    if not viable or generation_mw <= -BALANCE_TOLERANCE_MW:
+        for unit in units:
+            islands.running[unit], islands.output_mw[unit] = False, 0.0
+        _scale_loads(islands, island, 0.0)
+    elif demand_mw - generation_mw >= BALANCE_TOLERANCE_MW:
+        _scale_loads(islands, island, max(generation_mw, 0.0) / demand_mw)
+    return True
+
+
+@inline_kernel
+def _redispatch(supply: Supply, islands: Islands, units: Indices, surplus_mw: float) -> float:
+    """Ramp and trip generators against a surplus (or a deficit, if negative); return the rest."""
+    output, floor, ceiling = islands.output_mw, islands.floor_mw, islands.ceiling_mw
+    for unit in units:
+        reach_mw = supply.ramp_mw[unit] * islands.running[unit]
+        floor[unit] = min(max(supply.min_mw[unit], output[unit] - reach_mw), output[unit])
+        ceiling[unit] = max(min(supply.max_mw[unit], output[unit] + reach_mw), output[unit])
+    if surplus_mw > 0:
+        surplus_mw += _ramp(units, output, supply.ramp_mw, floor, -surplus_mw)
+        surplus_mw = _trip_smallest(supply, islands, units, surplus_mw)
+    if surplus_mw <= -BALANCE_TOLERANCE_MW:
+        surplus_mw += _ramp(units, output, supply.ramp_mw, ceiling, -surplus_mw)
+    return surplus_mw
+
+
+@kernel
+def _ramp(units: Indices, output: Floats, ramp: Floats, bound: Floats, wanted_mw: float) -> float:
+    """Move outputs by `wanted_mw` in all, in proportion to `ramp`, each up to its `bound`.
+
+    Each unit moves by min(room, level x ramp). The total is concave and piecewise linear in the
+    level, so Newton's method finds it exactly. Returns the total moved, with its sign.
+    """
+    level, last_slope = 0.0, np.inf
+    while True:
+        moved_mw = slope = 0.0
+        for unit in units:
+            room_mw = abs(bound[unit] - output[unit])
+            moved_mw += min(room_mw, level * ramp[unit])
+            slope += ramp[unit] * (room_mw > level * ramp[unit])
+        if slope == 0 or slope >= last_slope:
+            break
+        level, last_slope = level + (abs(wanted_mw) - moved_mw) / slope, slope
+    if wanted_mw > 0:
+        for unit in units:
+            output[unit] = min(bound[unit], output[unit] + level * ramp[unit])
+        return moved_mw
+    for unit in units:
+        output[unit] = max(bound[unit], output[unit] - level * ramp[unit])
+    return -moved_mw
+
+
+@kernel
+def _trip_smallest(supply: Supply, islands: Islands, units: Indices, surplus_mw: float) -> float:
+    """Trip generators from the smallest up until no surplus is left, and return the rest."""
+    output, queue = islands.output_mw, islands.queue
+    if surplus_mw < BALANCE_TOLERANCE_MW:
+        return surplus_mw
+    # A binary heap, since a large island can lose hundreds of units.
+    count = 0
+    for unit in units:
+        queue[count] = unit
+        count += output[unit] > 0
+    for top in range(count // 2 - 1, -1, -1):
+        _sift_down(queue, top, count, output, supply.min_mw)
+    while count > 0 and surplus_mw >= BALANCE_TOLERANCE_MW:
+        unit, count = queue[0], count - 1
+        surplus_mw -= output[unit]
+        islands.running[unit] = False
+        output[unit] = islands.ceiling_mw[unit] = 0.0
+        queue[0] = queue[count]
+        _sift_down(queue, 0, count, output, supply.min_mw)
+    return surplus_mw
+
+
+@kernel
+def _sift_down(queue: Indices, place: int, count: int, output: Floats, min_mw: Floats) -> None:
+    unit = queue[place]
+    while 2 * place + 1 < count:
+        child = 2 * place + 1
+        if child + 1 < count and _trips_before(queue[child + 1], queue[child], output, min_mw):
+            child += 1
+        if not _trips_before(queue[child], unit, output, min_mw):
+            break
+        queue[place], place = queue[child], child
+    queue[place] = unit
+
+
+@inline_kernel
+def _trips_before(one: int, other: int, output: Floats, min_mw: Floats) -> bool:
+    """The smaller output trips first; on a tie, a unit above its minimum; then the first row."""
+    if output[one] != output[other]:
+        return output[one] < output[other]
+    one_above, other_above = output[one] > min_mw[one], output[other] > min_mw[other]
+    return one < other if one_above == other_above else one_above
+
+
+@inline_kernel
+def _scale_loads(islands: Islands, island: int, factor: float) -> None:
+    served = islands.served[island]
+    islands.served[island] = served * factor
+    islands.tally.shed_mw += islands.load_mw[island] * served * (1.0 - factor)
