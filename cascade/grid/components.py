@@ -47,7 +47,7 @@ class _Table:
         try:
             given = np.asarray(getattr(self, name))
             values = np.broadcast_to(given.real.astype(np.float64), rows)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise GridError(f"{self._noun} column {name} must hold {rows} numbers") from None
         bad = np.isnan(values) if unbounded else ~np.isfinite(values)
         expected = "a number" if unbounded else "a finite number"

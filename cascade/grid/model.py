@@ -22,6 +22,17 @@ def _frozen(array: _Array) -> _Array:
     return array
 
 
+def _cost_table(costs: ArrayLike) -> Floats | None:
+    """A read-only copy. An empty table is no table."""
+    try:
+        table = np.array(costs, float, ndmin=2)
+    except (TypeError, ValueError):
+        raise GridError("costs must be a table of numbers") from None
+    if table.ndim != 2:
+        raise GridError(f"costs must be a table of numbers, not of shape {table.shape}")
+    return _frozen(table) if table.size else None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Grid:
     """A power grid. It never changes: functions that prepare a case return a new one.
@@ -52,10 +63,11 @@ class Grid:
         if len(self.bus_names) not in (0, self.n_bus):
             raise GridError(f"there are {len(self.bus_names)} bus names for {self.n_bus} buses")
         object.__setattr__(self, "base_mva", base_mva)
-        object.__setattr__(self, "bus_names", tuple(self.bus_names))
-        object.__setattr__(self, "changes", tuple(self.changes))
+        object.__setattr__(self, "name", str(self.name))
+        object.__setattr__(self, "bus_names", tuple(map(str, self.bus_names)))
+        object.__setattr__(self, "changes", tuple(map(str, self.changes)))
         if self.costs is not None:
-            object.__setattr__(self, "costs", _frozen(np.array(self.costs, float, ndmin=2)))
+            object.__setattr__(self, "costs", _cost_table(self.costs))
 
     @property
     def n_bus(self) -> int:
