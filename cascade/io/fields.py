@@ -105,7 +105,7 @@ def _costs(value: Any, origin: str) -> Floats | None:
     costs = _matrix(value)
     if costs is None:
         warn(f"{origin}: gencost is left out: {_reason(value, 'it is not a table of numbers')}")
-    return costs if costs is not None and costs.size else None
+    return costs
 
 
 def _bus_names(value: Any, n_bus: int, origin: str) -> tuple[str, ...]:

@@ -19,6 +19,10 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 )
+# Only the bytes that are not UTF-8 are read this way, as a file edited twice can hold both.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 class Decoded(NamedTuple):
@@ -57,7 +61,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> Decoded:
     except UnicodeError as error:
         if known:
             raise FileError(f"{path} is not valid {known} text: {error}") from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text, guessed = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text:
         raise FileError(f"{path} is not a text file")
     # DOS programs end a file with Ctrl-Z.

@@ -19,7 +19,8 @@ from cascade.io.fields import Unreadable
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
-_MAX_INFLATED_BYTES = 2**29  # about ten times the largest public case
+_MEMORY_LIMIT_BYTES = 2**29  # several times what the largest standard case takes
+_BYTES_PER_ARRAY = 200  # the cost of even an empty one
 _MAX_DEPTH = 2  # a struct, a cell in it, and the cell's texts
 
 # How an element's bytes are stored.
@@ -52,6 +53,10 @@ def read_mat_file(data: bytes, path: Path) -> dict[str, Any]:
         return dict(_Reader(order).variables(memoryview(data)[_HEADER_BYTES:]))
     except (ValueError, struct.error, zlib.error) as error:
         raise FileError(f"{path} is damaged or cut short ({error}); save it again") from None
+    except MemoryError:
+        raise FileError(
+            f"{path} unpacks to more than {_MEMORY_LIMIT_BYTES // 2**20} MB; save the case alone"
+        ) from None
 
 
 class _Reader:
@@ -59,7 +64,7 @@ class _Reader:
 
     def __init__(self, order: str) -> None:
         self._order = order
-        self._inflatable_bytes = _MAX_INFLATED_BYTES
+        self._bytes_left = _MEMORY_LIMIT_BYTES
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for element in self._elements(data):
@@ -67,12 +72,15 @@ class _Reader:
                 element = _next(self._elements(self._inflate(element.data)))
             yield self._array(element, depth=0)
 
+    def _spend(self, size: int) -> None:
+        self._bytes_left -= size
+        if self._bytes_left < 0:
+            raise MemoryError
+
     def _inflate(self, data: memoryview) -> memoryview:
         stream = zlib.decompressobj()
-        inflated = stream.decompress(data, self._inflatable_bytes + 1)
-        self._inflatable_bytes -= len(inflated)
-        if self._inflatable_bytes < 0:
-            raise ValueError(f"it unpacks to more than {_MAX_INFLATED_BYTES // 2**20} MB")
+        inflated = stream.decompress(data, self._bytes_left + 1)
+        self._spend(len(inflated))
         if not stream.eof:
             raise ValueError("a compressed variable ends early")
         return memoryview(inflated)
@@ -95,6 +103,7 @@ class _Reader:
         """An array's name and value. Only a variable has a name; a field is given its `label`."""
         if element.type != _ARRAY:
             raise ValueError("an array is missing")
+        self._spend(_BYTES_PER_ARRAY)
         if not element.data:
             return label, np.empty((0, 0))
         parts = self._elements(element.data)
@@ -120,15 +129,17 @@ class _Reader:
     def _struct(self, parts: Iterator[_Element], depth: int) -> dict[str, Any]:
         (width,) = self._integers(_next(parts))
         packed = _next(parts).data
-        names = [
+        names = (
             _name(packed[start : start + width]) for start in range(0, len(packed), width or 1)
-        ]
+        )
         return dict(self._array(_next(parts), depth + 1, name) for name in names)
 
     def _numbers(self, element: _Element) -> NDArray[Any]:
         if element.type not in _NUMBER_TYPES:
             raise ValueError("numbers are of an unknown type")
-        return np.frombuffer(element.data, self._order + _NUMBER_TYPES[element.type])
+        values = np.frombuffer(element.data, self._order + _NUMBER_TYPES[element.type])
+        self._spend(8 * values.size)  # whole numbers are often stored in one byte each
+        return values
 
     def _integers(self, element: _Element) -> list[int]:
         values = self._numbers(element)
@@ -146,6 +157,7 @@ class _Reader:
         text = str(element.data, encoding, "replace")
         if not 1 < rows <= len(text):
             return text
+        self._spend(rows * _BYTES_PER_ARRAY)
         return [text[row::rows].rstrip(" \0") for row in range(rows)]
 
 

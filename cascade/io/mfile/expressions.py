@@ -8,7 +8,7 @@ import numpy as np
 from cascade.io.fields import Unreadable
 from cascade.io.mfile import values
 from cascade.io.mfile.constants import BUILT_IN
-from cascade.io.mfile.scanner import SourceError, Token
+from cascade.io.mfile.scanner import SourceError, Token, UnsupportedError
 from cascade.io.mfile.values import Budget, Matrix
 
 _RANGE = 6
@@ -144,7 +144,7 @@ class Evaluator:
                 self._expect(")")
             return {}
         if name not in values.FUNCTIONS:
-            raise SourceError(token.line, f"{name} is not a variable or a supported function")
+            raise UnsupportedError(token.line, f"{name} is not a variable or a supported function")
         self._expect("(")
         argument = self._paid(values.numbers(self._expression()))
         self._expect(")")
@@ -159,7 +159,7 @@ class Evaluator:
             value = known(value[field.value])
         if self._peek() == "(":
             return value[self._subscripts(values.matrix(value))]
-        return value
+        return self._paid(value)
 
     def _subscripts(self, table: Matrix) -> tuple[Matrix, ...]:
         self._expect("(")

@@ -16,15 +16,14 @@ from cascade.io.fields import REQUIRED_FIELDS, Unreadable
 from cascade.io.mfile import values
 from cascade.io.mfile.constants import INDEX_FUNCTIONS
 from cascade.io.mfile.expressions import Evaluator, UnreadableValueError, known
-from cascade.io.mfile.scanner import SourceError, Token, statements
+from cascade.io.mfile.scanner import SourceError, Token, UnsupportedError, statements
 
-_BASE_BUDGET, _BUDGET_PER_CHARACTER = 10_000_000, 4
+_BASE_BUDGET, _BUDGET_PER_CHARACTER = 20_000_000, 4
 _BLOCK_OPENERS = frozenset(("if", "for", "parfor", "while", "switch", "try"))
 _BLOCK_ENDS = frozenset(("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch"))
 _ONLY_DISPLAY = frozenset(("clc", "close", "disp", "format", "fprintf", "warning"))
 _RUNS_TEXT = frozenset(("eval", "evalc", "evalin", "assignin"))
 _VERSION_1_OUTPUTS = (*REQUIRED_FIELDS, "areas", "gencost")
-_REMEDY = "run the file in MATLAB or Octave and write plain tables with savecase"
 
 
 def run_case_file(source: str, path: Path) -> dict[str, Any]:
@@ -55,7 +54,10 @@ class _Interpreter:
             elif word in _BLOCK_ENDS and not self._open_ifs and self._outputs is not None:
                 break
             else:
-                self._execute(word, tokens)
+                try:
+                    self._execute(word, tokens)
+                except values.OverBudgetError as error:
+                    raise SourceError(tokens[0].line, str(error)) from None
         if self._open_ifs:
             raise _unclosed_if(self._open_ifs[-1])
         return self._results()
@@ -72,7 +74,7 @@ class _Interpreter:
     def _execute(self, word: str, tokens: list[Token]) -> None:
         target, expression = _sides(tokens)
         if word in _BLOCK_OPENERS - {"if"} or not _RUNS_TEXT.isdisjoint(_names(tokens)):
-            raise _unsupported(tokens)
+            raise UnsupportedError(tokens[0].line)
         if word == "if":
             self._enter_if(tokens)
         elif self._open_ifs and (word in ("else", "elseif") or word in _BLOCK_ENDS):
@@ -83,7 +85,7 @@ class _Interpreter:
             for constants in INDEX_FUNCTIONS.values():
                 self._define(list(constants), constants)
         elif word not in _ONLY_DISPLAY and (word != "clear" or self._variables):
-            raise _unsupported(tokens)
+            raise UnsupportedError(tokens[0].line)
 
     def _enter_if(self, tokens: list[Token]) -> None:
         """Move to the start of the first branch whose condition holds, or past the `end`."""
@@ -111,7 +113,6 @@ class _Interpreter:
     def _holds(self, tokens: list[Token]) -> bool:
         try:
             condition = values.numbers(self._evaluator(tokens[1:] or tokens).value())
-            self._budget.spend(condition.size)
         except (UnreadableValueError, ValueError, FloatingPointError) as error:
             raise SourceError(tokens[0].line, f"the condition cannot be read: {error}") from None
         return bool(condition.size and condition.all())
@@ -124,7 +125,6 @@ class _Interpreter:
         try:
             value = self._evaluator(expression).value()
             if not rest:
-                self._budget.spend(values.size(value))
                 if isinstance(value, dict) and scope is not self._variables:
                     raise ValueError("a struct inside a struct is not supported")
                 scope[name] = values.copy(value)
@@ -132,11 +132,11 @@ class _Interpreter:
                 table = values.matrix(known(scope[name]))
                 values.assign(table, self._evaluator(rest).index(table), value)
             else:
-                raise _unsupported(target)
+                raise UnsupportedError(target[0].line)
         except (SourceError, UnreadableValueError) as error:
             _spoil(scope, name, error, whole=not rest)
         except (ValueError, FloatingPointError) as error:
-            _spoil(scope, name, SourceError(target[0].line, str(error)), whole=not rest)
+            _spoil(scope, name, UnsupportedError(target[0].line, str(error)), whole=not rest)
 
     def _resolve(self, target: list[Token]) -> tuple[dict[str, Any], str, list[Token]]:
         """The variable or field that a target changes, and the tokens that pick a part of it."""
@@ -158,7 +158,7 @@ class _Interpreter:
             self._define(outputs, constants)
         else:
             for name in _names(target):
-                _spoil(self._variables, name, _unsupported(expression), whole=True)
+                _spoil(self._variables, name, UnsupportedError(target[0].line), whole=True)
 
     def _define(self, names: list[str], constants: dict[str, int]) -> None:
         for name, number in zip(names, constants.values(), strict=False):
@@ -188,10 +188,6 @@ def _sides(tokens: list[Token]) -> tuple[list[Token], list[Token]]:
         if token.kind == "=":
             return tokens[:position], tokens[position + 1 :]
     return [], []
-
-
-def _unsupported(tokens: list[Token]) -> SourceError:
-    return SourceError(tokens[0].line, f"this statement is not supported; {_REMEDY}")
 
 
 def _unclosed_if(line: int) -> SourceError:

@@ -37,6 +37,14 @@ class SourceError(Exception):
         super().__init__(f"line {line}: {problem}")
 
 
+class UnsupportedError(SourceError):
+    """The source may be valid MATLAB, but does more than is interpreted here."""
+
+    def __init__(self, line: int, problem: str = "this statement is not supported") -> None:
+        remedy = "if MATLAB or Octave can run the file, write plain tables there with savecase"
+        super().__init__(line, f"{problem}; {remedy}")
+
+
 class Token(NamedTuple):
     """`kind` is "number", "name", "string", a symbol itself, or "rows" or "texts" read in bulk."""
 

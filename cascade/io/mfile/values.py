@@ -23,6 +23,10 @@ _OPERATORS: dict[str, np.ufunc] = {
 }  # fmt: skip
 
 
+class OverBudgetError(Exception):
+    """A file computes more than its `Budget` allows."""
+
+
 class Budget:
     """Bounds the elements that a file may compute, and with them its time and memory."""
 
@@ -31,7 +35,7 @@ class Budget:
 
     def spend(self, elements: float) -> None:
         if not elements <= self._left:
-            raise ValueError("this computes more data than a case file of this size can need")
+            raise OverBudgetError("this computes more data than a case file of this size can need")
         self._left -= int(elements)
 
 
@@ -96,8 +100,9 @@ def selection(table: Matrix, subscripts: list[Any], budget: Budget) -> tuple[Mat
         subscripts = [subscripts[0], None] if table.shape[1] == 1 else [None, subscripts[0]]
     if len(subscripts) != 2:
         raise ValueError("a table needs two subscripts, as in mpc.bus(:, 3)")
+    budget.spend(sum(n for n, given in zip(table.shape, subscripts, strict=True) if given is None))
     rows, columns = map(_positions, subscripts, table.shape)
-    budget.spend((rows.size + 1) * (columns.size + 1))
+    budget.spend(rows.size * columns.size)
     return np.ix_(rows, columns)
 
 

@@ -63,7 +63,7 @@ def parse_datetime(cell: Any, day_first: bool) -> datetime:
                 "use one order throughout, and name it with day_first="
             ) from None
         raise ValueError(f"is not a valid date or time ({error})") from None
-    raise ValueError("is not a date; write it like 2024-01-31 14:05")
+    raise ValueError("is not a date; write it, or format its cell, like 2024-01-31 14:05")
 
 
 def _tidy(text: str) -> str:

@@ -68,15 +68,15 @@ def _top_rows(sheet: Sheet) -> tuple[list[Row], FileError | None]:
 def _candidate(
     sheet: Sheet, top: list[Row], fault: FileError | None, columns: Sequence[Column]
 ) -> _Candidate:
-    found = [_columns_in(row, columns) for row in top]
-    place = max(range(len(top)), key=lambda i: len(found[i]))
-    if not found[place]:
-        place = _last_row_of_words(top)
+    place = 0 if sheet.starts_with_header else _header_place(top, columns)
     header, below = top[place], top[place + 1 :]
-    missing = [column for column in columns if column.required and column not in found[place]]
+    found = _columns_in(header, columns)
+    missing = [column for column in columns if column.required and column not in found]
     width = len(header.cells)
     splits_evenly = width > 1 and any(len(row.cells) == width for row in below)
-    score = (-len(missing), len(found[place]), splits_evenly)
+    # The right delimiter leaves the least in the headings: it is not part of them.
+    leftover = sum(len(str(cell)) for cell in header.cells)
+    score = (-len(missing), len(found), splits_evenly, -leftover)
     return _Candidate(Layout(sheet, header, _body(sheet, header, below, fault)), missing, score)
 
 
@@ -85,12 +85,20 @@ def _columns_in(row: Row, columns: Sequence[Column]) -> list[Column]:
     return [column for column in columns if column.places(keys)]
 
 
-def _last_row_of_words(top: list[Row]) -> int:
-    """Where no heading is known, the header is what stands above the first row of numbers."""
-    for place, row in enumerate(top[1:]):
-        if 2 * sum(map(is_numeric, row.cells)) >= len(row.cells):
-            return place
-    return 0
+def _header_place(top: list[Row], columns: Sequence[Column]) -> int:
+    """The row with the most known headings, or failing that, the one above the first number."""
+    counts = [len(_columns_in(row, columns)) for row in top]
+    if any(counts):
+        return counts.index(max(counts))
+    place = next((i for i, row in enumerate(top[1:]) if any(map(is_numeric, row.cells))), 0)
+    # A row of units or words must not pass for the header that is right above it.
+    while place and _is_stacked(top[place - 1], top[place]):
+        place -= 1
+    return place
+
+
+def _is_stacked(upper: Row, lower: Row) -> bool:
+    return upper.line + 1 == lower.line and len(upper.cells) >= max(len(lower.cells), 2)
 
 
 def is_numeric(cell: object) -> bool:

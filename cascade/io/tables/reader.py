@@ -141,10 +141,8 @@ class _Table:
     def decimal_mark(self) -> str:
         """The mark that the first number which can be read only one way uses."""
         mark, doubts = self._settle(("integer", "number"), decimal_marks)
-        # Only where a comma cannot be the decimal mark is 1.234 taken at face value.
-        point_is_usual = self._sheet.delimiter == "," or self._sheet.error is InputError
         for cell in doubts:
-            if "," in cell.value or not point_is_usual:
+            if "," in cell.value or not self._sheet.point_is_decimal:
                 raise self._fault(
                     cell, "may have decimals or thousands; settle it with decimal='.' or ','"
                 )
@@ -160,7 +158,7 @@ class _Table:
         return bool(day_first)
 
     def _settle(
-        self, kinds: tuple[Kind, ...], readings: Callable[[str], list[_Choice]]
+        self, kinds: tuple[Kind, ...], readings: Callable[[str], Sequence[_Choice]]
     ) -> tuple[_Choice | None, list[_Cell]]:
         """The choice that some cell forces, or else the cells whose value depends on it."""
         doubts = []

@@ -26,7 +26,7 @@ _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 
 class Row(NamedTuple):
-    """A row that is not blank. A cell is trimmed text, "" if empty, or a number or a date."""
+    """A numbered row. A cell is trimmed text, "" if empty, or a number or a date."""
 
     line: int
     cells: list[Any]
@@ -39,6 +39,8 @@ class Sheet:
     Attributes:
         unit: What a row's number counts in messages.
         error: What to raise for a fault in it.
+        starts_with_header: Whether the header is known to be the first row.
+        point_is_decimal: Whether 1.234 can be taken at face value without other evidence.
     """
 
     origin: str
@@ -47,6 +49,8 @@ class Sheet:
     error: type[CascadeError] = FileError
     delimiter: str | None = None
     guessed_encoding: bool = False
+    starts_with_header: bool = False
+    point_is_decimal: bool = False
 
     def fault(self, line: int, problem: str) -> CascadeError:
         """The error for a problem in one row."""
@@ -58,8 +62,12 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = _rows(enumerate([list(map(str, frame.columns)), *cells], -1))
-    return Sheet("the DataFrame", rows, error=InputError)
+    numbered = enumerate([list(map(str, frame.columns)), *cells], -1)
+    # A row of NaN is kept: here it is missing data, not the blank line of a layout.
+    rows = (Row(position, list(map(_cell, values))) for position, values in numbered)
+    return Sheet(
+        "the DataFrame", rows, error=InputError, starts_with_header=True, point_is_decimal=True
+    )
 
 
 def file_sheets(path: Path, encoding: str | None, sheet: str | None) -> list[Sheet]:
@@ -79,6 +87,7 @@ def file_sheets(path: Path, encoding: str | None, sheet: str | None) -> list[She
             unit="line",
             delimiter=delimiter,
             guessed_encoding=guessed,
+            point_is_decimal=delimiter == ",",
         )
         for delimiter in _DELIMITERS
         if delimiter in text or delimiter == "\t"  # tabs also serve a table of one column
@@ -87,13 +96,17 @@ def file_sheets(path: Path, encoding: str | None, sheet: str | None) -> list[She
 
 def _rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
     for line, values in numbered:
-        cells = [
-            v.strip(_PADDING) if isinstance(v, str) else "" if v is None else v for v in values
-        ]
+        cells = list(map(_cell, values))
         while cells and is_empty(cells[-1]):
             cells.pop()
         if cells:
             yield Row(line, cells)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.strip(_PADDING).replace("\xa0", " ")
+    return "" if value is None else value
 
 
 def is_empty(cell: Any) -> bool:
