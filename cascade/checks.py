@@ -69,6 +69,8 @@ def integers(name: str, values: Any) -> NDArray[np.int64]:
     if array.dtype.kind not in "iu":
         found = listing([repr(item) for item in array.ravel()[:3].tolist()])
         raise InputError(f"{name} must be integers, not {array.dtype.name} values such as {found}")
+    if isinstance(values, list | tuple) and not {bool, np.bool_}.isdisjoint(map(type, values)):
+        raise InputError(f"{name} must be integers, not True or False")
     if array.max() > np.iinfo(np.int64).max:
         raise InputError(f"{name} are out of range: {array.max()}")
     return array.astype(np.int64, order="C")

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection
+from typing import SupportsInt
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep  # noqa: PTH120 (compared with code paths as text)
 
@@ -53,7 +54,7 @@ def listing(items: Collection[object], limit: int = 8) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
+def counted(count: SupportsInt, noun: str, plural: str | None = None) -> str:
     """A count with its noun, as in "1 branch" or "2,896 branches"."""
     plural = plural or noun + ("es" if noun.endswith(("s", "ch")) else "s")
-    return f"{count:,} {noun if count == 1 else plural}"
+    return f"{int(count):,} {noun if int(count) == 1 else plural}"

@@ -9,7 +9,7 @@ from cascade import checks
 from cascade.errors import counted, listing, warn
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
-from cascade.grid.topology import label_islands
+from cascade.grid.topology import label_islands, sum_by
 from kernels.flow.rebalance import BALANCE_TOLERANCE_MW
 from kernels.jit import Floats, Ints
 
@@ -83,7 +83,7 @@ def _share_difference(grid: Grid, island: Ints) -> Grid:
     output_mw, (low_mw, high_mw) = grid.generators.output_mw, finite_limits_mw(grid)
     room_mw = np.where(deficit_mw[home] > 0, high_mw - output_mw, output_mw - low_mw)
     room_mw = np.maximum(room_mw, 0.0) * grid.active_generators
-    share = _ratio(np.abs(deficit_mw), np.bincount(home, room_mw, len(deficit_mw)))
+    share = _ratio(np.abs(deficit_mw), sum_by(home, room_mw, len(deficit_mw)))
     move_mw = (np.sign(deficit_mw) * share)[home] * room_mw
     if np.abs(move_mw).sum() < BALANCE_TOLERANCE_MW / 2:
         return grid
@@ -101,7 +101,7 @@ def _cut_surplus(grid: Grid, island: Ints) -> Grid:
     # Generators give way first; negative loads only if that is not enough.
     generators, home = grid.generators, island[grid.generator_bus_row]
     giving_mw = np.maximum(generators.output_mw, 0.0) * grid.active_generators
-    cut_mw = giving_mw * _ratio(surplus_mw, np.bincount(home, giving_mw, len(surplus_mw)))[home]
+    cut_mw = giving_mw * _ratio(surplus_mw, sum_by(home, giving_mw, len(surplus_mw)))[home]
     output_mw = generators.output_mw - cut_mw
     min_mw = np.where(cut_mw > 0, np.minimum(generators.min_mw, output_mw), generators.min_mw)
     grid = grid.with_generators(output_mw=output_mw, min_mw=min_mw)
@@ -121,7 +121,7 @@ def _cut_deficit(grid: Grid, island: Ints) -> Grid:
     left_mw = np.maximum(_deficits_mw(grid, island), 0.0)
     generators, home = grid.generators, island[grid.generator_bus_row]
     drawn_mw = np.maximum(-generators.output_mw, 0.0) * grid.active_generators
-    cut_mw = drawn_mw * _ratio(left_mw, np.bincount(home, drawn_mw, len(left_mw)))[home]
+    cut_mw = drawn_mw * _ratio(left_mw, sum_by(home, drawn_mw, len(left_mw)))[home]
     output_mw = generators.output_mw + cut_mw
     max_mw = np.where(cut_mw > 0, np.maximum(generators.max_mw, output_mw), generators.max_mw)
     return _with_warning(
@@ -134,7 +134,7 @@ def _shrink_demand(grid: Grid, island: Ints, deficit_mw: Floats) -> Grid:
     """Shrink the demands that have the sign of their island's deficit, by that deficit."""
     buses, demand_mw = grid.buses, _demands_mw(grid)
     shrinks = demand_mw * deficit_mw[island] > 0
-    total_mw = np.bincount(island, np.abs(demand_mw) * shrinks)
+    total_mw = sum_by(island, np.abs(demand_mw) * shrinks)
     kept = 1 - _ratio(np.abs(deficit_mw), total_mw)[island] * shrinks
     return grid.with_buses(
         load_mw=buses.load_mw * kept,
@@ -149,9 +149,9 @@ def _demands_mw(grid: Grid) -> Floats:
 
 def _deficits_mw(grid: Grid, island: Ints) -> Floats:
     """Demand minus generation in each island; 0 where they agree."""
-    demand_mw = np.bincount(island, _demands_mw(grid))
+    demand_mw = sum_by(island, _demands_mw(grid))
     output_mw = grid.generators.output_mw * grid.active_generators
-    deficit_mw = demand_mw - np.bincount(island[grid.generator_bus_row], output_mw, len(demand_mw))
+    deficit_mw = demand_mw - sum_by(island[grid.generator_bus_row], output_mw, len(demand_mw))
     return np.where(np.abs(deficit_mw) < BALANCE_TOLERANCE_MW, 0.0, deficit_mw)
 
 

@@ -13,7 +13,7 @@ from cascade.errors import counted, warn
 from cascade.flow.network import dc_network, singular_error
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
-from cascade.grid.topology import generator_buses, label_islands, reference_rows
+from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
 from cascade.results import Result
 from kernels.flow.network import open_branch, solve, write_flows
 from kernels.jit import Floats, Ints
@@ -77,7 +77,7 @@ def dc_flow(grid: Grid, *, outages: ArrayLike = (), ordering: str = "mmd") -> Dc
     reference = reference_rows(grid, island)
     live = generator_buses(grid)[reference][island]
     injection_mw = _injections_mw(grid) * live
-    slack_mw = -np.bincount(island, injection_mw)
+    slack_mw = -sum_by(island, injection_mw)
     injection_mw[reference] += slack_mw
     state.injection_mw[network.node] = injection_mw
     state.flags.injection_stale = True
@@ -103,5 +103,5 @@ def dc_flow(grid: Grid, *, outages: ArrayLike = (), ordering: str = "mmd") -> Dc
 
 def _injections_mw(grid: Grid) -> Floats:
     output_mw = grid.generators.output_mw * grid.active_generators
-    generation_mw = np.bincount(grid.generator_bus_row, output_mw, grid.n_bus)
+    generation_mw = sum_by(grid.generator_bus_row, output_mw, grid.n_bus)
     return generation_mw - grid.buses.load_mw - grid.buses.shunt_mw

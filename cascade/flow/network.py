@@ -10,11 +10,13 @@ from cascade.errors import NumericalError, listing, warn
 from cascade.flow.ordering import ORDERINGS, adjacency, eliminate
 from cascade.grid import Grid
 from cascade.grid.topology import label_islands
-from kernels.flow.graph import Graph, count_cut_off
+from kernels.flow.graph import Graph, weigh_cut_off
 from kernels.flow.network import FlowState, Network, new_flow_state, restore_flow, solve
 from kernels.jit import Flags, Floats, Ints
 
-SMALLEST_REACTANCE_PU = 1e-6
+# Below this, a flow would be lost in the rounding of the angles at its ends.
+_NEGLIGIBLE_REACTANCE_PU = 1e-9
+_STAND_IN_REACTANCE_PU = 1e-6
 
 _networks: WeakKeyDictionary[Grid, dict[str, "DcNetwork"]] = WeakKeyDictionary()
 
@@ -37,14 +39,13 @@ def susceptance_pu(grid: Grid) -> Floats:
     """MATPOWER's DC susceptance, 1 / (x tap), of each active branch; 0 for the others."""
     branches, active = grid.branches, grid.active_branches
     reactance = branches.x_pu * np.where(branches.tap == 0, 1.0, branches.tap)
-    # Below this, a flow would be lost in the rounding of the angles at its ends.
-    negligible = np.abs(reactance) < SMALLEST_REACTANCE_PU**1.5
+    negligible = np.abs(reactance) < _NEGLIGIBLE_REACTANCE_PU
     if (negligible & active).any():
         warn(
             f"{grid.name}: branch row {listing(np.flatnonzero(negligible & active))} has zero "
-            f"reactance; the DC model uses {SMALLEST_REACTANCE_PU:g} pu instead"
+            f"reactance, or next to none; the DC model uses {_STAND_IN_REACTANCE_PU:g} pu instead"
         )
-    return active / np.where(negligible, SMALLEST_REACTANCE_PU, reactance)
+    return active / np.where(negligible, _STAND_IN_REACTANCE_PU, reactance)
 
 
 def singular_error(outages: object = ()) -> NumericalError:
@@ -114,9 +115,16 @@ class DcNetwork:
     @cached_property
     def is_bridge(self) -> Flags:
         """Which branches split an island when they alone go out."""
-        state, counts = self.new_state(), np.zeros(len(self._active), np.int64)
-        count_cut_off(self.arrays.graph, state.status, state.search, counts)
-        return counts > 0
+        is_bridge = self._active.copy()
+        is_bridge[self._active] = self.weigh_cut_off(is_bridge, np.ones(len(self.node))) > 0
+        return is_bridge
+
+    def weigh_cut_off(self, chosen: Flags, weights: Floats) -> Floats:
+        """For each chosen active branch, the total weight of the nodes that its outage cuts off."""
+        state, rows = self.new_state(), np.flatnonzero(chosen)
+        totals = np.zeros(len(rows))
+        weigh_cut_off(self.arrays.graph, state.status, state.search, rows, weights, totals)
+        return totals
 
 
 def _break_even_outages(widths: Ints, path_entries: Ints) -> int:

@@ -50,6 +50,18 @@ class DcSystem:
         write_flows(self.network.arrays, state.flow, flow_mw)
         return flow_mw
 
+    def flow_bounds_mw(self) -> Floats:
+        """What each branch can carry at most, whatever fails; infinite unless it is a bridge."""
+        supply, is_bridge = self.arrays.supply, self.network.is_bridge
+        bounds_mw = np.where(is_bridge, 0.0, np.inf)
+        for sign, limit_mw in ((1, supply.max_mw), (-1, supply.min_mw)):
+            generators_mw = np.maximum(sign * limit_mw, 0) * self.grid.active_generators
+            nodes_mw = np.maximum(-sign * supply.demand_mw, 0)
+            nodes_mw += np.bincount(supply.generator_node, generators_mw, len(nodes_mw))
+            through_mw = self.network.weigh_cut_off(is_bridge, nodes_mw)
+            bounds_mw[is_bridge] = np.maximum(bounds_mw[is_bridge], through_mw)
+        return bounds_mw
+
     def _supply(self, ramp_share: float, min_ramp_mw: float) -> Supply:
         grid, network = self.grid, self.network
         generator_node = network.node[grid.generator_bus_row]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cascade.grid.components import PV_BUS, SLACK_BUS, Flags, Ints
+from cascade.grid.components import PV_BUS, SLACK_BUS, Flags, Floats, Ints
 from cascade.grid.model import Grid
 
 
@@ -30,3 +30,8 @@ def reference_rows(grid: Grid, island: Ints) -> Ints:
     kind = grid.buses.type
     order = np.lexsort((kind != PV_BUS, kind != SLACK_BUS, ~generator_buses(grid), island))
     return order[np.unique(island[order], return_index=True)[1]]
+
+
+def sum_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each group, for at least `count` groups."""
+    return np.bincount(groups, values, count).astype(np.float64)

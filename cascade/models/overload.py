@@ -194,7 +194,7 @@ class Simulator:
                 self._solves_per_call,
             )
         for failed in first + np.flatnonzero(outcomes.ending[first:end] == SINGULAR):
-            raise singular_error(sets.members(failed))
+            raise singular_error(sets.members(int(failed)))
 
     def _history(self, components: np.ndarray, *, timed_out: bool) -> Run:
         """The cascade that this thread ran last."""
@@ -228,7 +228,7 @@ def _new_outcomes(count: int) -> batch.Outcomes:
 
 def _watch(system: DcSystem) -> Watch:
     grid, network = system.grid, system.network.arrays
-    rows = np.flatnonzero(grid.active_branches & np.isfinite(grid.limit_mw))
+    rows = np.flatnonzero(grid.active_branches & (grid.limit_mw < system.flow_bounds_mw()))
     rows = rows[np.argsort(network.entry[rows], kind="stable")]  # Angles are then read in order.
     limit_mw = grid.limit_mw[rows]
     return Watch(

@@ -10,6 +10,7 @@ import numpy as np
 from cascade.errors import counted
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
+from cascade.plotting import axes
 from cascade.results import Result
 from kernels.jit import Flags, Floats, Ints
 
@@ -69,7 +70,13 @@ class Run(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the load shed as the cascade goes on."""
-        return self._draw("run", ax)
+        ax = axes(ax)
+        total_mw = np.cumsum(self.generation_shed_mw)
+        ax.step(self.generation_times_s, total_mw, where="post", label="load shed")
+        ax.plot(self.trip_times, total_mw[self.trip_generations], "|", ms=10, label="branch trips")
+        ax.set(xlabel="Time (s)", ylabel="Load shed (MW)")
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         return f"Run({counted(len(self.trips), 'trip')}, {self.shed_mw:,.1f} MW shed)"

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kernels.jit import Bytes, Indices, Ints, inline_kernel, kernel
+from kernels.jit import Bytes, Floats, Indices, Ints, inline_kernel, kernel
 
 # A branch's status. An opened bridge stays in the factor, idle: once both its sides balance it
 # carries nothing, so the matrix never turns singular and one solve serves all islands.
@@ -75,11 +75,12 @@ def _expand(
 
 
 @kernel
-def count_cut_off(graph: Graph, status: Bytes, search: Search, counts: Ints) -> None:
-    """For each branch, the nodes that its outage alone cuts off: 0 unless it is a bridge."""
-    for branch in range(len(status)):
-        counts[branch] = 0
-        if status[branch] == CLOSED:
-            status[branch] = OPEN
-            counts[branch] = cut_off(graph, status, search, branch)
-            status[branch] = CLOSED
+def weigh_cut_off(
+    graph: Graph, status: Bytes, search: Search, branches: Ints, weights: Floats, totals: Floats
+) -> None:
+    """Add to `totals` the weights of the nodes that each of these closed branches cuts off."""
+    for i in range(len(branches)):
+        status[branches[i]] = OPEN
+        for place in range(cut_off(graph, status, search, branches[i])):
+            totals[i] += weights[search.near[place]]
+        status[branches[i]] = CLOSED

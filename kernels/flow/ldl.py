@@ -80,11 +80,33 @@ def _gather_updates(pattern: Pattern, factor: Factor, column: int, work: Floats)
 @kernel
 def reduce_in_place(pattern: Pattern, factor: Factor, vector: Floats) -> None:
     """The first half of a solve: `vector` becomes inverse(L D) `vector`."""
-    # One flat loop: columns are too short for a loop each to be predicted.
-    for k in range(len(factor.values)):
-        vector[pattern.rows[k]] -= factor.values[k] * vector[pattern.columns[k]]
+    start, rows = pattern.column_start, pattern.rows
+    for run in range(len(pattern.run_start) - 1):
+        first, end = pattern.run_start[run], pattern.run_start[run + 1]
+        entry = start[first]
+        width = int(start[first + 1] - entry)
+        # Most columns are this narrow, and a constant width unrolls their inner loop.
+        if width == 1:
+            _reduce_run(rows, factor.values, vector, first, end, entry, 1)
+        elif width == 2:
+            _reduce_run(rows, factor.values, vector, first, end, entry, 2)
+        elif width == 3:
+            _reduce_run(rows, factor.values, vector, first, end, entry, 3)
+        else:
+            _reduce_run(rows, factor.values, vector, first, end, entry, width)
     for node in range(len(vector)):
         vector[node] /= factor.pivots[node]
+
+
+@inline_kernel
+def _reduce_run(
+    rows: Indices, values: Floats, vector: Floats, first: int, end: int, entry: int, width: int
+) -> None:
+    for done in range(end - first):
+        lead = vector[unsigned(first + done)]
+        for offset in range(width):
+            k = unsigned(entry + done * width + offset)
+            vector[rows[k]] -= values[k] * lead
 
 
 @kernel
@@ -95,7 +117,6 @@ def substitute_back(pattern: Pattern, values: Floats, reduced: Floats, solution:
         first, end = pattern.run_start[run], pattern.run_start[run + 1]
         entry = start[end]
         width = int(start[first + 1] - start[first])
-        # Most columns are this narrow, and a constant width unrolls their inner loop.
         if width == 1:
             _substitute_run(rows, values, reduced, solution, first, end, entry, 1)
         elif width == 2:

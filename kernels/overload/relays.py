@@ -16,7 +16,7 @@ _TRIP_TOLERANCE = 1e-9
 
 
 class Watch(NamedTuple):
-    """The branches that have a limit, one per slot. It never changes."""
+    """The branches that can exceed their limit, one per slot. It never changes."""
 
     branch: Ints
     from_node: Indices

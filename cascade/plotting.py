@@ -1,0 +1,22 @@
+"""What all plots share. Matplotlib is imported on first use, since that takes a while."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def axes(ax: Axes | None) -> Axes:
+    """`ax`, or else the axes of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def literal(text: object) -> str:
+    """A user's text, escaped so that Matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
