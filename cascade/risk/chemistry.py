@@ -20,6 +20,8 @@ DEFAULT_DRAWS = 20
 # A trial may try every subset of its last set.
 _MAX_LAST_SIZE = 12
 _LAST_SIZES = (20, 14, 10, 7, 5)
+# With the paper's schemes, up to two trials in three abort on its own kind of grid.
+_USUAL_ABORTED_SHARE = 0.8
 # The paper starts from 80 of 2,896 branches, and from 320 of 12,706.
 _BRANCHES_PER_FIRST_OUTAGE = 32
 
@@ -148,9 +150,9 @@ def _distinct_sets(oracle: Oracle, found: Ints) -> Iterator[tuple[int, SetsOfSiz
 
 
 def _abort_notes(plan: Plan, trials: int, aborted_at: Ints) -> Iterator[str]:
-    """If most trials aborted: say where, and what would help."""
+    """If nearly all trials aborted: say where, and what would help."""
     aborted, first_size = aborted_at.sum(), plan.scheme[0]
-    if aborted <= trials / 2:
+    if aborted <= _USUAL_ABORTED_SHARE * trials:
         return
     if aborted_at[0] > aborted / 2:
         larger = min(2 * first_size, len(plan.candidates))

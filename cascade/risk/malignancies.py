@@ -70,6 +70,12 @@ class Malignancies(Result):
         """The trials that ended without a set."""
         return sum(self.aborted_at)
 
+    @property
+    def _can_fail(self) -> Ints:
+        if self.grid is None:
+            return np.arange(self.n_branch)
+        return np.flatnonzero(self.grid.active_branches)
+
     def sets(self, k: int) -> Ints:
         """The sets, of shape (n, k), as ascending branch rows."""
         return self._of_size(k).sets

@@ -1,0 +1,110 @@
+"""Options that several subcommands share: the case, how to prepare it, and the simulator."""
+
+import argparse
+import re
+from typing import Any
+
+import cascade
+from cascade import Grid, Simulator
+from cascade.models.overload import RULES
+
+
+def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    """The case and what to do to it first. `prepared_grid` reads them."""
+    parser.add_argument(
+        "case",
+        nargs="?" if optional else None,
+        help="a MATPOWER case name, such as case2383wp, or a case file",
+    )
+    group = parser.add_argument_group("preparing the case, in this order")
+    group.add_argument(
+        "--load-scale", type=float, metavar="FACTOR", help="multiply every load, and rebalance"
+    )
+    group.add_argument(
+        "--assign-ratings", action="store_true", help="rate unlimited branches from their flow"
+    )
+    group.add_argument(
+        "--secure", action="store_true", help="raise ratings until the grid is N-1 secure"
+    )
+    parser.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+
+
+def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
+    """The options of the overload cascade. `simulator` reads them."""
+    group = parser.add_argument_group("cascade model")
+    group.add_argument("--rule", choices=RULES, default=RULES[0], help="default: %(default)s")
+    group.add_argument(
+        "--blackout-share",
+        type=float,
+        default=0.05,
+        metavar="SHARE",
+        help="the share of the load whose loss is a blackout; default: %(default)s",
+    )
+
+
+def add_table_arguments(parser: argparse.ArgumentParser) -> None:
+    """What settles an ambiguous table. `table_options` reads them."""
+    group = parser.add_argument_group("reading tables, where an error asks for it")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    group.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1250")
+    group.add_argument("--sheet", metavar="NAME", help="the worksheet of a workbook")
+
+
+def table_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for a function that reads a table."""
+    return {"decimal": args.decimal, "encoding": args.encoding, "sheet": args.sheet}
+
+
+def add_integer_list(parser: Any, name: str, metavar: str, summary: str) -> None:
+    """An option that takes integers, apart by spaces or commas, and may be repeated."""
+    parser.add_argument(name, nargs="+", action=_IntegerList, metavar=metavar, help=summary)
+
+
+class _IntegerList(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        words = " ".join(values).replace(",", " ").split()
+        for word in words:
+            if not re.fullmatch(r"[+-]?\d{1,18}", word):
+                raise argparse.ArgumentError(self, f"{word!r} is not an integer")
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *map(int, words)])
+
+
+def prepared_grid(args: argparse.Namespace) -> Grid:
+    """Load the case and prepare it as asked."""
+    grid = cascade.load_grid(args.case)
+    if args.load_scale is not None:
+        grid = cascade.scale_load(grid, args.load_scale)
+    if args.assign_ratings:
+        grid = cascade.assign_ratings(grid)
+    if args.secure:
+        grid = cascade.secure_ratings(grid, threads=args.threads, progress=not args.quiet)
+    return grid
+
+
+def simulator(args: argparse.Namespace, grid: Grid) -> Simulator:
+    """The overload simulator for a prepared grid."""
+    return Simulator(grid, rule=args.rule, blackout_share=args.blackout_share)
+
+
+def grid_lines(grid: Grid) -> list[str]:
+    """The opening of every report: the grid, and what was done to it."""
+    size = f"{grid.n_bus:,} buses, {grid.n_branch:,} branches, {grid.total_load_mw:,.1f} MW of load"
+    return [f"{grid.name}: {size}", *(f"  {change}" for change in grid.changes)]
+
+
+def grid_data(grid: Grid) -> dict[str, Any]:
+    """The same for JSON."""
+    return {
+        "name": grid.name,
+        "buses": grid.n_bus,
+        "branches": grid.n_branch,
+        "generators": grid.n_generator,
+        "total_load_mw": grid.total_load_mw,
+        "changes": grid.changes,
+    }
+
+
+def branch_data(grid: Grid, row: int) -> dict[str, Any]:
+    """A branch for JSON: its row and its two buses."""
+    branches = grid.branches
+    return {"branch": row, "from_bus": branches.from_bus[row], "to_bus": branches.to_bus[row]}

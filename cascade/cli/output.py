@@ -1,0 +1,95 @@
+"""Results on stdout, as text or JSON, and in files."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cascade.errors import FileError
+from cascade.io.files import as_path
+from cascade.io.tables import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FILE_OPTIONS = "file_options"
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a subcommand has to show.
+
+    Attributes:
+        files: By the name of a file option, such as "csv": what writes that file.
+    """
+
+    lines: Sequence[str]
+    data: Mapping[str, Any]
+    files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+
+
+def add_output_arguments(parser: argparse.ArgumentParser, **files: str) -> None:
+    """Add --json, --quiet, and an option for each file, given as name="what it holds"."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON instead of text")
+    group.add_argument("--quiet", action="store_true", help="show no progress bar")
+    for name, content in files.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help=f"write {content}")
+    parser.set_defaults(**{_FILE_OPTIONS: tuple(files)})
+
+
+def csv_of(frame: Callable[[], pd.DataFrame]) -> Callable[[Path], None]:
+    """A writer for `Output.files`, which builds its table only if it is asked for."""
+    return lambda path: write_csv(frame(), path)
+
+
+def check_destinations(args: argparse.Namespace) -> None:
+    """Refuse a file that cannot be written now, rather than after a long run."""
+    for path in _destinations(args).values():
+        if path.is_dir():
+            raise FileError(f"cannot write {path}: it is a folder")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise FileError(f"cannot write {path}: its folder is missing, or it is read-only")
+
+
+def deliver(output: Output, args: argparse.Namespace) -> None:
+    """Print the result and write its files. Each is tried, even if the other fails."""
+    try:
+        text = json.dumps(_plain(output.data), indent=2) if args.json else "\n".join(output.lines)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    finally:
+        for name, path in _destinations(args).items():
+            output.files[name](path)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
+    """Lines of a table whose first column is aligned left, and the others right."""
+    cells = [list(header), *([str(cell) for cell in row] for row in rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return ["  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells]
+
+
+def _destinations(args: argparse.Namespace) -> dict[str, Path]:
+    given = {name: getattr(args, name) for name in getattr(args, _FILE_OPTIONS)}
+    return {name: as_path(f"--{name}", path) for name, path in given.items() if path is not None}
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types. JSON has no infinity or NaN, so those become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

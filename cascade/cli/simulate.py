@@ -1,0 +1,68 @@
+"""`cascade simulate`."""
+
+import argparse
+
+import numpy as np
+
+from cascade import Run
+from cascade.cli import options
+from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.errors import InputError, counted, listing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_case_arguments(parser)
+    group = parser.add_argument_group("initial outages")
+    options.add_integer_list(group, "--outages", "ROW", "branch rows, counted from 0")
+    options.add_integer_list(group, "--buses", "NUMBER", "bus numbers")
+    options.add_integer_list(group, "--generators", "ROW", "generator rows, counted from 0")
+    options.add_simulator_arguments(parser)
+    add_output_arguments(parser, csv="the outages and trips in order")
+
+
+def run(args: argparse.Namespace) -> Output:
+    outages, buses, generators = args.outages or [], args.buses or [], args.generators or []
+    if not (outages or buses or generators):
+        raise InputError("name what fails first, with --outages, --buses or --generators")
+    simulator = options.simulator(args, options.prepared_grid(args))
+    result = simulator.run(outages, buses=buses, generators=generators)
+    grid = simulator.grid
+
+    failed = {"branch": [grid.branch_label(row) for row in outages], "bus": buses}
+    failed["generator"] = generators
+    named = [f"{kind} {listing(items, limit=20)}" for kind, items in failed.items() if items]
+    lines = [*options.grid_lines(grid), "", f"Initial outages: {'; '.join(named)}"]
+    data = {
+        "grid": options.grid_data(grid),
+        "outages": result.outages,
+        "buses": buses,
+        "generators": generators,
+        "shed_mw": result.shed_mw,
+        "is_blackout": result.is_blackout,
+        "timed_out": result.timed_out,
+        "trips": result.trips,
+        "trip_times": result.trip_times,
+        "trip_generations": result.trip_generations,
+        "tripped_generators": result.tripped_generators,
+    }
+    return Output([*lines, *_history_lines(result)], data, {"csv": csv_of(result.to_frame)})
+
+
+def _history_lines(result: Run) -> list[str]:
+    grid, lines = result.grid, []
+    if len(result.trips):
+        total_mw = np.cumsum(result.generation_shed_mw)[result.trip_generations]
+        rows = [
+            (grid.branch_label(row), f"{time_s:.3f}", f"{shed_mw:,.1f}")
+            for row, time_s, shed_mw in zip(result.trips, result.trip_times, total_mw, strict=True)
+        ]
+        lines += ["", *table(["tripped branch (buses)", "time s", "shed so far MW"], rows)]
+    verdict = "a blackout" if result.is_blackout else "no blackout"
+    lines += [
+        "",
+        f"{counted(len(result.trips), 'branch')} tripped and {result.shed_mw:,.2f} MW was shed, "
+        f"{result.shed_mw / grid.total_load_mw:.1%} of the load: {verdict}.",
+    ]
+    if result.timed_out:
+        lines.append("Branches were still overloaded when the clock ran out.")
+    return lines
