@@ -1,8 +1,14 @@
 import functools
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+from cascade import load_grid
+from cascade.cli import main
+
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(scope="session")
@@ -17,6 +23,25 @@ def reference_dir():
 @pytest.fixture(scope="session")
 def reference_grid(reference_dir):
     """Loads `polish2383` or `west10k`, once each."""
-    from cascade.io import load_grid
-
     return functools.cache(lambda name: load_grid(reference_dir / "cases" / f"{name}.m"))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and returns its status, stdout and stderr."""
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,136 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import cascade
+from tests.grids import parallel_lines
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def case(tmp_path):
+    path = tmp_path / "two lines.m"
+    cascade.save_grid(parallel_lines([60, 60], load=90), path)
+    return path
+
+
+def test_info(cli, tmp_path):
+    status, out, _ = cli("info", "case2383wp", "--json", "--csv", tmp_path / "flows.csv")
+    data = json.loads(out)
+    assert (status, data["grid"]["buses"], data["bridges"]) == (0, 2383, 644)
+    assert (
+        (pd.read_csv(tmp_path / "flows.csv").loading > 1).sum() == data["overloaded_branches"] > 0
+    )
+    assert "--secure" in cli("info", "case2383wp")[1]
+    assert "--assign-ratings" in cli("info", "case300")[1]
+
+
+def test_info_saves_the_prepared_case(cli, case, tmp_path):
+    cli("info", case, "--load-scale", 1.1, "--secure", "--save", tmp_path / "ready.m")
+    assert cascade.load_grid(tmp_path / "ready.m").limit_mw == pytest.approx([99.99, 99.99])
+
+
+def test_simulate(cli, case, tmp_path):
+    status, out, _ = cli("simulate", case, "--outages", 0, "--csv", tmp_path / "trips.csv")
+    assert status == 0
+    assert "1 (1-2)" in out
+    assert "90.00 MW was shed, 100.0% of the load: a blackout" in out
+    assert pd.read_csv(tmp_path / "trips.csv").time_s.tolist() == pytest.approx([1, 16])
+    data = json.loads(cli("simulate", case, "--buses", "1,2", "--json")[1])
+    assert (data["outages"], data["trips"], data["shed_mw"]) == ([0, 1], [], 90)
+
+
+def test_risk_reports_what_the_library_finds(cli, tmp_path):
+    command = ("risk", "case2383wp", "--secure", "--trials", 60, "--seed", 0)
+    status, out, err = cli(*command, "--json", "--csv", tmp_path / "sets.csv")
+    simulator = cascade.Simulator(cascade.secure_ratings(cascade.load_grid("case2383wp")))
+    found = cascade.risk.random_chemistry(simulator, trials=60, seed=0)
+    data = json.loads(out)
+    assert (status, data["risk_mw"]) == (0, cascade.risk.estimate(found).risk_mw)
+    assert (pd.read_csv(tmp_path / "sets.csv").k == 2).sum() == len(found.sets(2)) > 0
+    assert "Random Chemistry" in err
+
+    _, out, err = cli(*command, "--quiet")
+    for expected in ("Raised rate B", "N-2", "lower bound", "Branches that carry most"):
+        assert expected in out
+    assert err == ""
+
+
+def test_risk_takes_rates_from_a_table(cli, case, tmp_path):
+    (tmp_path / "rates.csv").write_text("branch,probability\n0,0.1\n1,0.2\n")
+    _, out, _ = cli("risk", case, "--secure", "--rates", tmp_path / "rates.csv", "--json")
+    assert json.loads(out)["risk_mw"] == pytest.approx(0.1 * 0.2 * 90)
+
+
+def test_risk_says_why_a_robust_grid_gives_nothing(cli):
+    status, out, _ = cli("risk", "case_ACTIVSg10k", "--secure", "--trials", 4, "--seed", 0)
+    assert status == 0
+    assert "4 of 4 trials aborted" in out
+    assert "--load-scale" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "COMMAND"),
+        ("info case2383", "did you mean case2383wp"),
+        ("info missing.m", "cannot read missing.m"),
+        ("simulate case9", "--outages"),
+        ("simulate case9 --outages 9", "out of range"),
+        ("simulate case9 --outages -1", "out of range"),
+        ("simulate case9 --outages 1.5", "not an integer"),
+        ("simulate case2383wp --outages 1", "--secure"),
+        ("risk case9 --scheme 80 5", "only 9 branches"),
+        ("risk case9 --load-scale nan", "load scale"),
+        ("risk case9 --outage-probability 2", "between 0 and 1"),
+        ("risk case9 --csv missing/sets.csv", "cannot write"),
+    ],
+)
+def test_a_mistake_is_one_line(cli, arguments, message):
+    status, out, err = cli(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGINT")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_search(cli, threads):
+    arguments = ["risk", "case39", "--secure", "--threads", str(threads), "--trials"]
+    assert cli(*arguments, 1)[0] == 0  # fills the cache
+    with subprocess.Popen(
+        [sys.executable, "-m", "cascade", *arguments, "1000000000"],
+        cwd=ROOT,
+        stderr=subprocess.PIPE,
+        # A shell's background job would otherwise ignore the signal.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            seen = b""
+            while seen.count(b"trial/s") < 4 and (more := process.stderr.read1()):
+                seen += more
+            process.send_signal(signal.SIGINT)
+            _, rest = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert rest.endswith(b"cascade: interrupted\n")
+
+
+def test_kernels_compile_with_a_notice_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    unwritable = {
+        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+    }
+    code = "import numpy, kernels.rng as r; print(r.below(numpy.zeros(1, 'u8'), 1))"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | unwritable, capture_output=True
+    )
+    assert (done.stdout.strip(), done.stderr.count(b"Compiling")) == (b"0", 1)

@@ -1,0 +1,83 @@
+"""Small grids for tests: written out, or seeded and random."""
+
+import warnings
+
+import numpy as np
+
+import cascade
+from cascade import Branches, Buses, Generators, Grid
+
+
+def make_grid(loads, generators, branches):
+    """Buses 1 to n with these loads.
+
+    `generators` are (bus, output, min, max); `branches` are (from, to, x, rate A).
+    """
+    bus, output, low, high = np.array(generators, float).reshape(-1, 4).T
+    one, other, x, rating = np.array(branches, float).reshape(-1, 4).T
+    return Grid(
+        buses=Buses(number=np.arange(1, len(loads) + 1), load_mw=loads),
+        generators=Generators(bus=bus, output_mw=output, min_mw=low, max_mw=high),
+        branches=Branches(from_bus=one, to_bus=other, x_pu=x, rate_a_mw=rating),
+    )
+
+
+def parallel_lines(ratings, load=100.0):
+    """One generator that feeds one load over equal lines."""
+    return make_grid([0, load], [(1, load, 0, 2 * load)], [(1, 2, 0.1, r) for r in ratings])
+
+
+def random_grid(seed, n_bus=30, extra=18, *, margin=1.25, islands=None):
+    """A balanced, tightly rated grid with all that is awkward in real cases.
+
+    It has shifters, taps, parallel lines, negative reactances, negative loads, shunts, parts out
+    of service, unlimited branches, unordered bus numbers, and for odd seeds two islands.
+    """
+    rng = np.random.default_rng(seed)
+    parts = np.array_split(np.arange(n_bus), islands or 1 + seed % 2)
+    ends = [(bus, rng.choice(part[:i][-4:])) for part in parts for i, bus in enumerate(part) if i]
+    n_tree = len(ends)
+    ends += [rng.choice(parts[i % len(parts)], 2, replace=False) for i in range(extra)]
+    ends += [ends[i] for i in rng.choice(len(ends), 3)]
+    one, other = np.array(ends).T
+    n_branch, number = len(ends), rng.permutation(n_bus) * 7 + 3
+
+    def sometimes(share, values, otherwise=0.0):
+        return np.where(rng.random(len(values)) < share, values, otherwise)
+
+    load = sometimes(0.75, rng.uniform(5, 60, n_bus)) - sometimes(0.1, rng.uniform(5, 20, n_bus))
+    at = np.concatenate([rng.choice(part, len(part) // 3 + 1) for part in parts])
+    capacity = rng.uniform(60, 220, len(at))
+    x = rng.uniform(0.03, 0.3, n_branch)
+    grid = Grid(
+        name=f"random{seed}",
+        buses=Buses(number=number, load_mw=load, shunt_mw=sometimes(0.1, rng.random(n_bus))),
+        generators=Generators(
+            bus=number[at],
+            output_mw=capacity * rng.uniform(0.3, 0.9, len(at)),
+            min_mw=sometimes(0.5, capacity * rng.uniform(0, 0.3, len(at))),
+            max_mw=capacity,
+            in_service=rng.random(len(at)) < 0.9,
+        ),
+        branches=Branches(
+            from_bus=number[one],
+            to_bus=number[other],
+            x_pu=sometimes(0.06, -0.2 * x, x),
+            tap=sometimes(0.2, rng.uniform(0.9, 1.1, n_branch)),
+            shift_deg=sometimes(0.1, rng.uniform(-4, 4, n_branch)),
+            in_service=(np.arange(n_branch) < n_tree) | (rng.random(n_branch) < 0.9),
+        ),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cascade.CascadeWarning)
+        grid = cascade.balance(grid)
+    rating = np.abs(cascade.dc_flow(grid).flow_mw) * margin + rng.uniform(1, 15, n_branch)
+    return grid.with_branches(rate_b_mw=sometimes(0.9, rating))
+
+
+def cancelling_pivot_grid():
+    """A solvable grid in which buses 1 to 4 each have susceptances that sum to zero."""
+    ring = [(1, 2, 0.1, 0), (2, 3, -0.1, 0), (3, 4, 0.1, 0), (4, 1, -0.1, 0)]
+    spokes = [(5, 1, 0.2, 0), (6, 1, -0.2, 0), (5, 6, 0.3, 0), (5, 3, 0.4, 0), (7, 3, -0.4, 0)]
+    more = [(2, 5, 0.25, 0), (2, 6, -0.25, 0), (4, 7, -0.7, 0), (4, 6, 0.7, 0), (6, 7, 0.15, 0)]
+    return make_grid([10, 20, 5, 15, 0, 30, 9], [(5, 89, 0, 200)], ring + spokes + more)
