@@ -1,0 +1,111 @@
+"""MATPOWER's AC network: each branch as a two-port, and the bus admittance matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
+
+from cascade import checks
+from cascade.errors import listing, warn
+from cascade.flow.network import check_grid
+from cascade.flow.ordering import eliminate
+from cascade.grid import Grid
+from kernels.flow.ldl import Pattern
+from kernels.flow.newton import Complexes, Matrix
+from kernels.jit import Flags, Ints
+
+_NEGLIGIBLE_IMPEDANCE_PU = 1e-9
+_STAND_IN_IMPEDANCE_PU = 1e-6j
+
+
+class PiModels(NamedTuple):
+    """Each branch: an ideal transformer at its from-end, then a pi section."""
+
+    ratio: Complexes
+    impedance_pu: Complexes
+    charging_pu: Complexes  # the admittance to ground at each end of the section
+
+
+class TwoPorts(NamedTuple):
+    """The currents into each branch: `ff Vf + ft Vt` at its from-end, `tf Vf + tt Vt` opposite."""
+
+    ff: Complexes
+    ft: Complexes
+    tf: Complexes
+    tt: Complexes
+
+
+def closed_branches(grid: Grid, outages: ArrayLike = ()) -> Flags:
+    """Which branches are active and not among the rows `outages`."""
+    check_grid(grid)
+    closed = grid.active_branches.copy()
+    closed[checks.rows("branch", outages, grid.n_branch)] = False
+    return closed
+
+
+def pi_models(grid: Grid) -> PiModels:
+    """The model of every branch row, in service or not."""
+    branches = grid.branches
+    impedance = branches.r_pu + 1j * branches.x_pu
+    negligible = np.abs(impedance) < _NEGLIGIBLE_IMPEDANCE_PU
+    if len(rows := np.flatnonzero(negligible & grid.active_branches)):
+        warn(
+            f"{grid.name}: branch row {listing(rows)} has zero impedance, or next to none; "
+            f"the AC model uses a reactance of {_STAND_IN_IMPEDANCE_PU.imag:g} pu instead"
+        )
+    tap = np.where(branches.tap == 0, 1.0, branches.tap)
+    return PiModels(
+        ratio=tap * np.exp(1j * np.radians(branches.shift_deg)),
+        impedance_pu=np.where(negligible, _STAND_IN_IMPEDANCE_PU, impedance),
+        charging_pu=0.5j * branches.b_pu,
+    )
+
+
+def two_ports(models: PiModels, closed: Flags) -> TwoPorts:
+    """The admittances of each branch, in per unit; 0 unless it is `closed`."""
+    series = closed / models.impedance_pu
+    own = series + closed * models.charging_pu
+    ratio = models.ratio
+    return TwoPorts(own / np.abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own)
+
+
+def bus_shunts_pu(grid: Grid) -> Complexes:
+    """The admittance to ground of each bus row's shunt."""
+    return (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar) * grid.active_buses / grid.base_mva
+
+
+def assemble(grid: Grid, ports: TwoPorts, shunts_pu: Complexes) -> csr_array:
+    """The admittance matrix of these branches, with `shunts_pu` from each bus row to ground."""
+    one, other, buses = grid.from_row, grid.to_row, np.arange(grid.n_bus)
+    rows = np.concatenate([one, one, other, other, buses])
+    columns = np.concatenate([one, other, one, other, buses])
+    values = np.concatenate([*ports, shunts_pu])
+    matrix = coo_array((values, (rows, columns)), shape=(grid.n_bus, grid.n_bus)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def ybus(grid: Grid, *, outages: ArrayLike = ()) -> csr_array:
+    """The sparse bus admittance matrix of branches and shunts, in per unit and bus row order.
+
+    Args:
+        outages: Branch rows to leave out.
+    """
+    closed = closed_branches(grid, outages)
+    return assemble(grid, two_ports(pi_models(grid), closed), bus_shunts_pu(grid))
+
+
+def lay_out(matrix: csr_array) -> tuple[Ints, Pattern, Matrix]:
+    """Order a matrix for elimination: each row's node, the factor's pattern, and the entries."""
+    count, entries = matrix.shape[0], matrix.tocoo()
+    apart = entries.row != entries.col
+    rows, columns, values = entries.row[apart], entries.col[apart], entries.data[apart]
+    node, pattern, _ = eliminate(count, rows, columns, "mmd")
+    rows, columns = node[rows], node[columns]
+    keys = pattern.columns.astype(np.int64) * count + pattern.rows
+    places = np.searchsorted(keys, np.minimum(rows, columns) * count + np.maximum(rows, columns))
+    sides = np.zeros((2, len(keys)), np.complex128)
+    sides[(rows < columns).astype(np.int64), places] = values
+    diagonal = matrix.diagonal().astype(np.complex128)[np.argsort(node)]
+    return node, pattern, Matrix(diagonal, *sides)
