@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from cascade import checks
 from cascade.errors import GridError, InputError, listing
 from cascade.grid.components import ISOLATED_BUS, Branches, Buses, Flags, Floats, Generators, Ints
+from cascade.grid.coordinates import Coordinates
 from cascade.grid.validation import validate
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -33,6 +34,13 @@ def _cost_table(costs: ArrayLike) -> Floats | None:
     return _frozen(table) if table.size else None
 
 
+def _check_coordinates(coordinates: object, n_bus: int) -> None:
+    if not isinstance(coordinates, Coordinates):
+        raise GridError("coordinates must be Coordinates; add them with cascade.with_coordinates")
+    if len(coordinates) != n_bus:
+        raise GridError(f"there are {len(coordinates):,} coordinates for {n_bus:,} buses")
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Grid:
     """A power grid. It never changes: functions that prepare a case return a new one.
@@ -42,6 +50,7 @@ class Grid:
     Attributes:
         costs: MATPOWER's `gencost` table, if the case has one. Only a dispatch checks it.
         bus_names: One name per bus row, or none at all.
+        coordinates: Where the buses are, if that is known. See `cascade.with_coordinates`.
         changes: What has been done to the case since it was read, one sentence each.
     """
 
@@ -52,6 +61,7 @@ class Grid:
     name: str = "grid"
     costs: Floats | None = None
     bus_names: tuple[str, ...] = ()
+    coordinates: Coordinates | None = None
     changes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -62,6 +72,8 @@ class Grid:
         validate(self.buses, self.generators, self.branches)
         if len(self.bus_names) not in (0, self.n_bus):
             raise GridError(f"there are {len(self.bus_names)} bus names for {self.n_bus} buses")
+        if self.coordinates is not None:
+            _check_coordinates(self.coordinates, self.n_bus)
         object.__setattr__(self, "base_mva", base_mva)
         object.__setattr__(self, "name", str(self.name))
         object.__setattr__(self, "bus_names", tuple(map(str, self.bus_names)))
