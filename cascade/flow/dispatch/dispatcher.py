@@ -1,0 +1,145 @@
+"""The dispatch itself: solve, add the limits that broke, and solve again."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks
+from cascade.errors import InputError, NumericalError, counted, warn
+from cascade.flow.dispatch.limits import FlowLimits, Limit
+from cascade.flow.dispatch.offers import NO_GENERATOR, Offers, emergency_offers, generator_offers
+from cascade.flow.dispatch.program import Program
+from cascade.flow.dispatch.result import Dispatch
+from cascade.flow.network import check_grid
+from cascade.grid import Grid
+from cascade.grid.topology import sum_by
+from kernels.jit import Floats
+
+# The default price of shedding, in multiples of the highest marginal cost.
+_SHED_PRICE_FACTOR = 100.0
+# Most of the limits that a first dispatch breaks are mended along with the worst ones.
+_LIMITS_PER_ROUND = 100
+_ROUNDING_MW = 1e-9
+
+
+def dispatch(grid: Grid, *, secure: bool = False, shed_price: float | None = None) -> Dispatch:
+    """The cheapest outputs that keep every DC flow within rate A. `.grid` of the result has them.
+
+    Costs are those of `grid.costs`: linear, convex quadratic, or convex piecewise linear. A case
+    without costs has its outputs moved by as few MW as possible.
+
+    Args:
+        secure: Also keep every flow within its relay limit (rate B) after any single branch
+            outage. The outage of a bridge is not covered, since what follows it depends on how
+            the islands rebalance: `secure_ratings` covers those.
+        shed_price: The cost of a MW of load shed, or of output below a generator's minimum. By
+            default both happen only if nothing else is feasible, at 100 times the highest
+            marginal cost. Either comes with a warning.
+    """
+    result = Dispatcher(grid, secure=secure, shed_price=shed_price).base
+    if result.shed_mw.any():
+        warn(
+            f"{grid.name}: the dispatch sheds {np.abs(result.shed_mw).sum():,.6g} MW at "
+            f"{counted(np.count_nonzero(result.shed_mw), 'bus')}"
+        )
+    least_mw = np.minimum(grid.generators.min_mw, grid.generators.max_mw)
+    if (below := grid.active_generators & (result.output_mw < least_mw - _ROUNDING_MW)).any():
+        warn(f"{grid.name}: the dispatch runs {counted(below.sum(), 'generator')} below minimum")
+    return result
+
+
+class Dispatcher:
+    """Dispatches one grid again and again, with other loads and costs. Use one per thread.
+
+    Every solve starts from the limits that the grid as given needed, and from nothing else, so
+    its result does not depend on the solves before it. It never warns of shedding.
+
+    Attributes:
+        base: The dispatch of the grid as given.
+    """
+
+    def __init__(
+        self, grid: Grid, *, secure: bool = False, shed_price: float | None = None
+    ) -> None:
+        check_grid(grid)
+        checks.instance("secure", secure, bool, "pass True or False")
+        if shed_price is not None:
+            shed_price = checks.number("shed_price", shed_price, above=0, at_most=1e12)
+        self._grid, self._secure, self._shed_price = grid, secure, shed_price
+        self._offers = generator_offers(grid)
+        self._limits = FlowLimits(grid, secure=secure)
+        self._program = Program()
+        self._base_limits: list[Limit] = []
+        self.base = self._solve(grid.buses.load_mw, self._offers, self._base_limits)
+
+    def solve(
+        self, *, load_mw: ArrayLike | None = None, cost_scale: ArrayLike | None = None
+    ) -> Dispatch:
+        """Dispatch with these loads by bus row, and each generator's cost times `cost_scale`."""
+        grid, offers = self._grid, self._offers
+        if cost_scale is not None:
+            scale = _one_each("cost_scale", cost_scale, grid.n_generator)
+            if (scale < 0).any():
+                raise InputError(f"cost_scale must be at least 0, not {scale.min():g}")
+            offers = offers.scaled(scale)
+        loads = grid.buses.load_mw if load_mw is None else _one_each("load_mw", load_mw, grid.n_bus)
+        return self._solve(loads, offers, self._base_limits.copy())
+
+    def _solve(self, load_mw: Floats, regular: Offers, imposed: list[Limit]) -> Dispatch:
+        grid = self._grid
+        demand_mw = (load_mw + grid.buses.shunt_mw) * grid.active_buses
+        offers, solution = regular, None
+        if self._shed_price is None:
+            solution = self._optimise(offers, demand_mw, imposed)
+        if solution is None:
+            price = self._shed_price or _SHED_PRICE_FACTOR * (regular.highest_price() or 1.0)
+            offers = regular.joined(emergency_offers(grid, demand_mw, price))
+            solution = self._optimise(offers, demand_mw, imposed)
+        if solution is None:
+            raise NumericalError(
+                f"{grid.name} has no feasible dispatch even with all load shed: its phase "
+                "shifters alone drive a flow past its limit"
+            )
+        mw, flow_mw = solution
+        sheds = offers.generator == NO_GENERATOR
+        shed_mw = sum_by(offers.bus_row[sheds], mw[sheds], grid.n_bus)
+        return Dispatch(
+            output_mw=sum_by(offers.generator[~sheds], mw[~sheds], grid.n_generator),
+            flow_mw=flow_mw,
+            shed_mw=np.where(np.abs(shed_mw) > _ROUNDING_MW, shed_mw, 0.0),
+            cost=float(regular.costs(mw[: len(regular.linear)]).sum()),
+            secure=self._secure,
+            _given=grid,
+            _load_mw=load_mw,
+        )
+
+    def _optimise(
+        self, offers: Offers, demand_mw: Floats, imposed: list[Limit]
+    ) -> tuple[Floats, Floats] | None:
+        """The MW of each offer and the flows, if feasible. Adds the limits needed to `imposed`."""
+        program, limits = self._program, self._limits
+        island_mw = sum_by(limits.island, demand_mw)
+        supplied = np.unique(limits.island[offers.bus_row])
+        if np.delete(island_mw, supplied).any():
+            return None
+        program.start(offers)
+        balances = supplied[:, None] == limits.island[offers.bus_row]
+        program.constrain(balances.astype(float), island_mw[supplied], island_mw[supplied])
+        fixed_mw, added = limits.flows_mw(-demand_mw), imposed
+        while True:
+            program.constrain(*limits.constraints(added, offers.bus_row, fixed_mw))
+            if (mw := program.solve()) is None:
+                return None
+            flow_mw = limits.flows_mw(sum_by(offers.bus_row, mw, len(demand_mw)) - demand_mw)
+            known = set(imposed)
+            added = [limit for limit in limits.broken(flow_mw) if limit not in known]
+            del added[_LIMITS_PER_ROUND:]
+            if not added:
+                return mw, flow_mw
+            imposed += added
+
+
+def _one_each(name: str, values: ArrayLike, count: int) -> Floats:
+    array = checks.floats(name, values)
+    if array.shape != (count,):
+        raise InputError(f"{name} must hold {count:,} numbers, not an array of shape {array.shape}")
+    return array

@@ -1,0 +1,72 @@
+"""A solved dispatch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cascade.flow.balancing import with_change
+from cascade.grid import Grid
+from cascade.results import Result
+from kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Dispatch(Result):
+    """The cheapest outputs that keep the flows within their limits.
+
+    Attributes:
+        output_mw: By generator row; 0 where it is out of service.
+        flow_mw: By branch row, at the from-end.
+        shed_mw: By bus row; negative where a negative load is cut.
+        cost: Of the generation, per hour; shedding is not in it. In a case without costs, the MW
+            by which the outputs moved.
+        secure: Whether the limits after single outages were imposed.
+    """
+
+    output_mw: Floats
+    flow_mw: Floats
+    shed_mw: Floats
+    cost: float
+    secure: bool
+    _given: Grid
+    _load_mw: Floats
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The grid as dispatched: these outputs, and the load that is served."""
+        given, generators = self._given, self._given.generators
+        demand_mw = self._load_mw + given.buses.shunt_mw
+        shed_share = np.divide(
+            self.shed_mw, demand_mw, out=np.zeros(given.n_bus), where=self.shed_mw != 0
+        )
+        served, running = 1 - shed_share, given.active_generators
+        grid = given.with_buses(
+            load_mw=self._load_mw * served,
+            load_mvar=given.buses.load_mvar * served,
+            shunt_mw=given.buses.shunt_mw * served,
+        ).with_generators(
+            output_mw=np.where(running, self.output_mw, generators.output_mw),
+            min_mw=np.minimum(generators.min_mw, np.where(running, self.output_mw, np.inf)),
+            max_mw=np.maximum(generators.max_mw, np.where(running, self.output_mw, -np.inf)),
+        )
+        return with_change(grid, f"Dispatched the generators: {self._summary()}.")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per generator: its bus, its output and its limits."""
+        generators = self._given.generators.to_frame().assign(output_mw=self.output_mw)
+        columns = ["bus", "output_mw", "min_mw", "max_mw"]
+        return generators[columns].rename_axis("generator").reset_index()
+
+    def _summary(self) -> str:
+        shed_mw = np.maximum(self.shed_mw, 0).sum()
+        return f"{'N-1 secure, ' * self.secure}cost {self.cost:,.2f}, {shed_mw:,.1f} MW shed"
+
+    def __repr__(self) -> str:
+        return f"Dispatch({self._given.name!r}, {self._summary()})"
