@@ -1,0 +1,140 @@
+"""Designs: the inputs at which to run a model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cascade import checks, memory
+from cascade.errors import InputError, counted, warn
+from cascade.io.files import StrPath
+from cascade.io.tables import write_csv
+from cascade.results import Result
+from cascade.runner import checked_seed
+from cascade.sensitivity.labels import Names
+from cascade.sensitivity.problem import Problem
+from kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The size of SciPy's Sobol' sequence, whose points are multiples of its inverse.
+_MAX_BLOCKS = 2**30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Result):
+    """Runs of a model.
+
+    Attributes:
+        samples: One row per run, and one column per input.
+    """
+
+    _problem: Problem
+    samples: Floats
+    seed: int
+
+    @property
+    def names(self) -> Names:
+        """The inputs."""
+        return self._problem.names
+
+    @property
+    def factors(self) -> Names:
+        """What gets an index: the inputs, or their groups if the problem has any."""
+        return self._problem.factors
+
+    @property
+    def n_runs(self) -> int:
+        return len(self.samples)
+
+    @property
+    def runs(self) -> range:
+        """The number of each run, as tables give it."""
+        return range(self.n_runs)
+
+    def inputs(self, row: int) -> dict[str, float | int]:
+        """One row of `samples` by name, with integer inputs as `int`."""
+        row = checks.integer("row", row, at_most=self.n_runs - 1)
+        columns = zip(self.names, self._problem.dists, self.samples[row].tolist(), strict=True)
+        return {name: int(value) if dist == "integer" else value for name, dist, value in columns}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The column "run", then one per input."""
+        import pandas as pd
+
+        if "run" in self.names:
+            raise InputError("a design's table has a column 'run'; give that input another name")
+        frame = pd.DataFrame(self.samples, columns=list(self.names), copy=True)
+        frame = frame.astype(dict.fromkeys(frame.columns[self._problem.is_integer], "int64"))
+        frame.insert(0, "run", self.runs)
+        return frame
+
+    def to_csv(self, path: StrPath) -> None:
+        """Write `to_frame` for another tool to run."""
+        write_csv(self.to_frame(), path)
+
+    def __repr__(self) -> str:
+        size = f"{counted(self.n_runs, 'run')} of {counted(len(self.names), 'input')}"
+        return f"{type(self).__name__}({size}, seed={self.seed})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SobolDesign(Design):
+    """Blocks of K + 2 runs for K factors: A, then A with each factor taken from B, then B."""
+
+    first_block: int
+
+    @property
+    def n_blocks(self) -> int:
+        return self.n_runs // (len(self.factors) + 2)
+
+    @property
+    def runs(self) -> range:
+        """The number of each run. It counts on from the blocks before `first_block`."""
+        first = self.first_block * (len(self.factors) + 2)
+        return range(first, first + self.n_runs)
+
+
+def sobol_design(
+    problem: Mapping[str, Any], blocks: int, *, seed: int | None = None, first_block: int = 0
+) -> SobolDesign:
+    """The design of Saltelli et al. (2010) on a scrambled Sobol' sequence, in SALib's order.
+
+    Args:
+        problem: A SALib problem dict. Its "dists" may also hold "integer", for an input that
+            takes the whole numbers between its bounds, both included.
+        blocks: How many blocks to make; best a power of two.
+        first_block: Where to start, to extend an earlier design of the same seed.
+    """
+    from scipy.stats import qmc
+
+    checked = Problem.from_dict(problem)
+    first_block = checks.integer("first_block", first_block, at_most=_MAX_BLOCKS - 1)
+    blocks = checks.integer("blocks", blocks, at_least=1, at_most=_MAX_BLOCKS - first_block)
+    if first_block and seed is None:
+        raise InputError("to extend a design with first_block, give the seed that made it")
+    seed, n_input = checked_seed(seed), len(checked.names)
+    checks.integer("the number of inputs", n_input, at_most=qmc.Sobol.MAXDIM // 2)
+    n_runs = blocks * (len(checked.factors) + 2)
+    memory.require(16 * n_runs * n_input, f"a design of {n_runs:,} runs", "ask for fewer blocks")
+    if (first_block + blocks).bit_count() != 1:
+        warn(
+            "the number of blocks in all is no power of two, so the Sobol' points are not "
+            "balanced and the indices converge more slowly; end at 256, 512, 1,024 or the like"
+        )
+
+    engine = qmc.Sobol(2 * n_input, seed=seed)  # `rng=` would give other points than SALib's.
+    if first_block:
+        engine.fast_forward(first_block)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        unit = np.maximum(engine.random(blocks), 0.5 / _MAX_BLOCKS)  # Quantile 0 can be infinite.
+    a, b = checked.scale(unit[:, :n_input]), checked.scale(unit[:, n_input:])
+    from_b = np.vstack([np.zeros(n_input, bool), checked.membership, np.ones(n_input, bool)])
+    samples = np.where(from_b, b[:, None], a[:, None]).reshape(n_runs, n_input)
+    return SobolDesign(checked, samples, seed, first_block)

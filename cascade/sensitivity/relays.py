@@ -1,0 +1,60 @@
+"""Relays as codes, and their groups."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cascade.errors import InputError, listing
+from cascade.sensitivity.labels import Names
+from kernels.jit import Ints
+
+Relay: TypeAlias = str | int
+Grouping: TypeAlias = Mapping[Any, Any] | Sequence[Any] | np.ndarray | Callable[[Any], Any]
+
+
+class RelayCodes(dict[Relay, int]):
+    """Numbers the relays as they first come."""
+
+    def __missing__(self, relay: Any) -> int:
+        code = self[checked_relay(relay)] = len(self)
+        return code
+
+
+def checked_relay(relay: Any) -> Relay:
+    """A relay's name or number in Python's own type."""
+    if isinstance(relay, str):
+        return str(relay)
+    if isinstance(relay, bool) or not isinstance(relay, Integral):
+        raise TypeError(f"{relay!r:.60} is no relay name or number")
+    return int(relay)
+
+
+def group_relays(relays: Sequence[Relay], by: Grouping) -> tuple[Names, Ints]:
+    """The groups that `by` names, and the group of each relay; -1 for one that it leaves out."""
+    table = _as_table(relays, by)
+    missing = [repr(relay) for relay in relays if relay not in table]
+    if missing:
+        raise InputError(
+            f"by gives no group for relay {listing(missing)}; map a relay to None to leave it out"
+        )
+    labels = {relay: str(group) for relay, group in table.items() if group is not None}
+    number = {label: place for place, label in enumerate(dict.fromkeys(labels.values()))}
+    if not number:
+        raise InputError("by puts no relay in a group, or no relay has operated")
+    groups = [number[labels[relay]] if relay in labels else -1 for relay in relays]
+    return tuple(number), np.array(groups, np.int64)
+
+
+def _as_table(relays: Sequence[Relay], by: Any) -> dict[Any, Any]:
+    if hasattr(by, "items"):  # also a pandas Series
+        return dict(by.items())
+    if callable(by):
+        return {relay: by(relay) for relay in relays}
+    if isinstance(by, list | tuple) or (isinstance(by, np.ndarray) and by.ndim == 1):
+        return dict(enumerate(by))
+    raise InputError(
+        "by must give each relay's group, as a dict, a function, or a list by relay number; "
+        f"not {by!r:.60}"
+    )
