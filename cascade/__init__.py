@@ -20,11 +20,12 @@ from cascade.grid import Branches, Buses, Generators, Grid
 from cascade.io import load_grid, save_grid
 from cascade.models.overload import Simulator
 from cascade.models.runs import Run, Runs
+from cascade.version import VERSION
 
 if TYPE_CHECKING:
     from cascade import risk
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Branches",
@@ -57,12 +58,14 @@ __all__ = [
 
 
 # These load on first use, so that no analysis pays for the libraries of the others.
-_ANALYSES = ("faults", "interaction", "motifs", "risk", "sensitivity")
+_ANALYSES = ("faults", "interaction", "motifs", "report", "risk", "sensitivity")
 _LAZY_NAMES = {
     "AcFlow": "flow.ac",
     "ac_flow": "flow.ac",
     "Dispatch": "flow.dispatch",
     "dispatch": "flow.dispatch",
+    "load": "storage",
+    "save": "storage",
     "Records": "models.records",
     "synthetic_grid": "flow.synthetic",
     "infer_coordinates": "flow.geography",

@@ -42,14 +42,46 @@ def run_chunks(
         threads: None for all cores. With one, all runs on the caller's thread.
         progress: Whether to show a bar on stderr, with `label` and `unit`.
     """
-    threads = min(thread_count(threads), count)
-    with tqdm(total=count, desc=label, unit=unit, disable=not progress, leave=False) as bar:
-        batch = _Batch(count, new_worker, threads, bar)
-        if threads == 1:
-            batch.work()
-        elif threads > 1:
-            batch.work_on_threads()
-    return [batch.results[first] for first in sorted(batch.results)]
+    results: dict[int, Result] = {}
+    with progress_bar(range(count), progress, label, unit) as bar:
+
+        def collect(chunk: range, result: Result) -> None:
+            results[chunk.start] = result
+            bar.update(len(chunk))
+
+        run_on_threads(range(count), new_worker, thread_count(threads), collect)
+    return [results[first] for first in sorted(results)]
+
+
+def run_on_threads(
+    items: range,
+    new_worker: Callable[[], Worker[Result]],
+    threads: int,
+    collect: Callable[[range, Result], None],
+) -> None:
+    """Pass each chunk and its result to `collect`: one at a time, but in no set order."""
+    batch = _Batch(items, new_worker, min(threads, len(items)), collect)
+    if batch.threads == 1:
+        batch.work()
+    elif batch.threads > 1:
+        batch.work_on_threads()
+
+
+def progress_bar(items: range, shown: bool, label: str, unit: str) -> tqdm:
+    """A bar on stderr that counts the items before `items` as done."""
+    return tqdm(
+        total=items.stop, initial=items.start, desc=label, unit=unit, disable=not shown, leave=False
+    )
+
+
+def next_chunk_size(size: int, elapsed_s: float, target_s: float) -> int:
+    """The size of a chunk that takes about `target_s`, after one of `size` took `elapsed_s`."""
+    return max(1, int(size * min(target_s / max(elapsed_s, 1e-9), _MAX_GROWTH)))
+
+
+def first_chunk(items: range, size: int, workers: int) -> range:
+    """The first `size` items, or fewer near the end, so that all workers finish together."""
+    return items[: min(size, -(-len(items) // (2 * workers - 1)))]
 
 
 def stop_if_cancelled() -> None:
@@ -84,11 +116,14 @@ class _Batch(Generic[Result]):
     """Hands out chunks to whichever thread is free."""
 
     def __init__(
-        self, count: int, new_worker: Callable[[], Worker[Result]], threads: int, bar: tqdm
+        self,
+        items: range,
+        new_worker: Callable[[], Worker[Result]],
+        threads: int,
+        collect: Callable[[range, Result], None],
     ) -> None:
-        self.results: dict[int, Result] = {}
-        self._count, self._new_worker, self._threads, self._bar = count, new_worker, threads, bar
-        self._next = 0
+        self.threads = threads
+        self._left, self._new_worker, self._collect = items, new_worker, collect
         self._lock = threading.Lock()
         self._cancelled = threading.Event()
 
@@ -96,19 +131,18 @@ class _Batch(Generic[Result]):
         worker, size, done = self._new_worker(), 1, 0
         while done < max_chunks and (chunk := self._claim(size)):
             started = time.perf_counter()
-            self.results[chunk.start] = worker(chunk.start, chunk.stop)
-            elapsed_s = max(time.perf_counter() - started, 1e-9)
-            size = max(1, int(len(chunk) * min(_CHUNK_S / elapsed_s, _MAX_GROWTH)))
+            result = worker(chunk.start, chunk.stop)
+            size = next_chunk_size(len(chunk), time.perf_counter() - started, _CHUNK_S)
             done += 1
             with self._lock:
-                self._bar.update(len(chunk))
+                self._collect(chunk, result)
 
     def work_on_threads(self) -> None:
         # The first item may compile kernels, which only the caller's thread can break off.
         self.work(max_chunks=1)
-        with ThreadPoolExecutor(self._threads, "cascade") as pool:
+        with ThreadPoolExecutor(self.threads, "cascade") as pool:
             try:
-                pending = {pool.submit(self._work_until_cancelled) for _ in range(self._threads)}
+                pending = {pool.submit(self._work_until_cancelled) for _ in range(self.threads)}
                 while pending:
                     # On Windows, Ctrl-C does not interrupt a wait without a timeout.
                     finished, pending = wait(pending, _CHUNK_S, FIRST_EXCEPTION)
@@ -124,8 +158,6 @@ class _Batch(Generic[Result]):
     def _claim(self, size: int) -> range:
         stop_if_cancelled()
         with self._lock:
-            first = self._next
-            # Chunks shrink towards the end, so that all threads finish together.
-            share = -((first - self._count) // (2 * self._threads - 1))
-            self._next += min(size, share)
-            return range(first, self._next)
+            chunk = first_chunk(self._left, size, self.threads)
+            self._left = self._left[len(chunk) :]
+            return chunk

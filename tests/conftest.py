@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from cascade import load_grid
+from cascade import Simulator, load_grid, secure_ratings
 from cascade.cli import main
+from tests.grids import random_grid
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -24,6 +25,12 @@ def reference_dir():
 def reference_grid(reference_dir):
     """Loads `polish2383` or `west10k`, once each."""
     return functools.cache(lambda name: load_grid(reference_dir / "cases" / f"{name}.m"))
+
+
+@pytest.fixture(scope="session")
+def simulator():
+    """A small, secure grid with malignancies of every size."""
+    return Simulator(secure_ratings(random_grid(2, 40, 40)), blackout_share=0.15)
 
 
 @pytest.fixture(autouse=True)

@@ -76,8 +76,7 @@ def random_grid(seed, n_bus=30, extra=18, *, margin=1.25, islands=None):
 
 
 def cancelling_pivot_grid():
-    """A solvable grid in which buses 1 to 4 each have susceptances that sum to zero."""
-    ring = [(1, 2, 0.1, 0), (2, 3, -0.1, 0), (3, 4, 0.1, 0), (4, 1, -0.1, 0)]
-    spokes = [(5, 1, 0.2, 0), (6, 1, -0.2, 0), (5, 6, 0.3, 0), (5, 3, 0.4, 0), (7, 3, -0.4, 0)]
-    more = [(2, 5, 0.25, 0), (2, 6, -0.25, 0), (4, 7, -0.7, 0), (4, 6, 0.7, 0), (6, 7, 0.15, 0)]
-    return make_grid([10, 20, 5, 15, 0, 30, 9], [(5, 89, 0, 200)], ring + spokes + more)
+    """A solvable grid whose first pivot is zero: bus 5 lies between a line and its capacitor."""
+    mesh = [(1, 2, 0.2, 0), (1, 3, 0.3, 0), (1, 4, 0.1, 0), (2, 3, 0.2, 0), (2, 4, 0.4, 0)]
+    more = [(3, 4, 0.15, 0), (1, 5, 0.1, 0), (5, 2, -0.1, 0)]
+    return make_grid([0, 20, 35, 15, 10], [(1, 80, 0, 200)], mesh + more)

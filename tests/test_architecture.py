@@ -12,6 +12,7 @@ LAYERS = [
     "cli",
     "__init__",
     "report",
+    "storage",
     "risk",
     "interaction",
     "sensitivity",
@@ -19,6 +20,7 @@ LAYERS = [
     "models",
     "faults",
     "flow",
+    "jobs",
     "io",
     "grid",
     "runner",
@@ -27,6 +29,7 @@ LAYERS = [
     "results",
     "checks",
     "errors",
+    "version",
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -10,6 +10,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any, NoReturn
 
 from tqdm import tqdm
@@ -25,6 +26,7 @@ _COMMANDS = {
     "sensitivity": "find the inputs that shape relay sequences or lost load",
     "rank": "rank multi-line contingencies by motif probability and short-circuit impact",
     "dynamic": "simulate a fault in the time domain, with protection relays",
+    "report": "turn a stored result into one HTML page",
 }
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
@@ -48,9 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     notices = _Notices(logging.WARNING)
     logging.getLogger("cascade").addHandler(notices)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ExitStack() as resources:
             warnings.showwarning = lambda message, *_, **__: _notify(f"warning: {message}")
             args = _parse(sys.argv[1:] if argv is None else list(argv))
+            args.resources = resources
             output.check_destinations(args)
             output.deliver(args.run(args), args)
     except CascadeError as error:

@@ -6,6 +6,7 @@ from typing import Any
 
 import cascade
 from cascade import Grid, Simulator
+from cascade.jobs.executors import dask_client
 from cascade.models.overload import RULES
 
 
@@ -40,6 +41,29 @@ def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="the share of the load whose loss is a blackout; default: %(default)s",
     )
+
+
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    """Where a long job runs and is kept. `job_options` reads them, and --threads and --quiet."""
+    group = parser.add_argument_group("long runs")
+    group.add_argument(
+        "--checkpoint", metavar="FILE", help="keep progress here, and resume from it if it exists"
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler's address, or its scheduler file"
+    )
+
+
+def job_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for a function that runs a long job."""
+    if args.scheduler is not None and not hasattr(args, "executor"):
+        args.executor = args.resources.enter_context(dask_client(args.scheduler))
+    return {
+        "threads": args.threads,
+        "executor": getattr(args, "executor", None),
+        "checkpoint": args.checkpoint,
+        "progress": not args.quiet,
+    }
 
 
 def add_table_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """The DC overload cascade simulator."""
 
 import threading
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from cascade.errors import GridError, counted, warn
 from cascade.flow.network import singular_error
 from cascade.flow.system import MIN_RAMP_MW, RAMP_SHARE, DcSystem
 from cascade.grid import Grid
+from cascade.io.files import StrPath
+from cascade.jobs import Arrays, Job, run_job
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.runs import Run, Runs
-from cascade.runner import Worker, run_chunks, stop_if_cancelled
+from cascade.runner import Worker, stop_if_cancelled
 from kernels.overload import batch
 from kernels.overload.cascade import SINGULAR, TIME_LIMIT, Model, Rules, Workspace, new_log
 from kernels.overload.relays import Watch, new_relays
@@ -78,6 +81,14 @@ class Simulator:
         self._system = DcSystem(
             grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering=ordering
         )
+        self._options = {
+            "rule": rule,
+            "blackout_share": self._blackout_share,
+            **{name: value for name, value in rules._asdict().items() if name != "instant"},
+            "ramp_share": float(ramp_share),
+            "min_ramp_mw": float(min_ramp_mw),
+            "ordering": ordering,
+        }
         _check_start(self._system, rules.overload_tolerance_mw)
         self._model = Model(self._system.arrays, _watch(self._system), rules)
         self._per_thread = threading.local()
@@ -117,8 +128,7 @@ class Simulator:
             [numbers] if len(numbers := np.ravel(checks.integers("bus numbers", buses))) else None,
             [checks.rows("generator", generators, grid.n_generator)],
         )
-        outcome = _new_outcomes(1)
-        self._simulate_chunk(given, outcome, 0, 1, np.inf)
+        outcome = self._simulate(given, 0, 1)
         return self._history(given.components, timed_out=outcome.ending[0] == TIME_LIMIT)
 
     def run_many(
@@ -128,6 +138,8 @@ class Simulator:
         buses: Any = None,
         generators: Any = None,
         threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
         progress: bool = False,
     ) -> Runs:
         """Run many cascades to their end.
@@ -136,20 +148,28 @@ class Simulator:
             sets: The branch rows of each cascade, as a 2-D array or a list of lists.
             buses: The bus numbers of each, likewise.
             generators: The generator rows of each, likewise.
-            threads: All cores by default. The results do not depend on it.
-            progress: Whether to show a bar on stderr.
+            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. The
+                results do not depend on them.
         """
         given = outage_sets(self.grid, sets, buses, generators)
-        outcomes = self._simulate(given, np.inf, threads, progress)
+        outcomes = run_job(
+            _Cascades(self, given),
+            given.n_sets,
+            threads=threads,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+            unit="cascade",
+        )
         return Runs(
-            shed_mw=outcomes.shed_mw,
-            is_blackout=outcomes.shed_mw >= self._least_blackout_mw,
-            timed_out=outcomes.ending == TIME_LIMIT,
-            n_trips=outcomes.trips,
+            shed_mw=outcomes["shed_mw"],
+            is_blackout=outcomes["shed_mw"] >= self._least_blackout_mw,
+            timed_out=outcomes["ending"] == TIME_LIMIT,
+            n_trips=outcomes["trips"],
         )
 
     def __repr__(self) -> str:
-        return f"Simulator({self.grid!r}, rule={RULES[self._model.rules.instant]!r})"
+        return f"Simulator({self.grid!r}, rule={self._options['rule']!r})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_per_thread"}
@@ -165,36 +185,31 @@ class Simulator:
             )
         return self._per_thread.space
 
+    def _identity(self) -> dict[str, Any]:
+        """All that a cascade depends on, for `Job.identity`."""
+        return {"grid": self.grid, **self._options}
+
     def _simulate(
-        self, sets: OutageSets, enough_mw: float, threads: int | None, progress: bool = False
+        self, sets: OutageSets, first: int, end: int, enough_mw: float = np.inf
     ) -> batch.Outcomes:
-        """Run each set until it ends or has shed `enough_mw`."""
-        outcomes = _new_outcomes(sets.n_sets)
-
-        def new_worker() -> Worker[None]:
-            return lambda first, end: self._simulate_chunk(sets, outcomes, first, end, enough_mw)
-
-        run_chunks(sets.n_sets, new_worker, threads=threads, progress=progress, unit="cascade")
-        return outcomes
-
-    def _simulate_chunk(
-        self, sets: OutageSets, outcomes: batch.Outcomes, first: int, end: int, enough_mw: float
-    ) -> None:
-        space, start, done = self._workspace(), sets.start[: end + 1], first
-        while done < end:
+        """On this thread, run sets `first` to `end`, each until it ends or sheds `enough_mw`."""
+        count, done = end - first, 0
+        outcomes = batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, int))
+        while done < count:
             stop_if_cancelled()
             done = batch.simulate_many(
                 self._model,
-                space,
-                start,
+                self._workspace(),
+                sets.start[first : end + 1],
                 sets.components,
                 enough_mw,
                 outcomes,
                 done,
                 self._solves_per_call,
             )
-        for failed in first + np.flatnonzero(outcomes.ending[first:end] == SINGULAR):
+        for failed in first + np.flatnonzero(outcomes.ending == SINGULAR):
             raise singular_error(sets.members(int(failed)))
+        return outcomes
 
     def _history(self, components: np.ndarray, *, timed_out: bool) -> Run:
         """The cascade that this thread ran last."""
@@ -222,8 +237,20 @@ class Simulator:
         )
 
 
-def _new_outcomes(count: int) -> batch.Outcomes:
-    return batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, np.int64))
+@dataclass(frozen=True)
+class _Cascades(Job):
+    """`run_many`."""
+
+    name = "cascades"
+
+    simulator: Simulator
+    sets: OutageSets
+
+    def new_worker(self) -> Worker[Arrays]:
+        return lambda first, end: self.simulator._simulate(self.sets, first, end)._asdict()
+
+    def identity(self) -> dict[str, Any]:
+        return self.simulator._identity() | {"outage_sets": self.sets._asdict()}
 
 
 def _watch(system: DcSystem) -> Watch:

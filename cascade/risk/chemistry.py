@@ -1,17 +1,20 @@
 """Random Chemistry: a random search for small sets of outages that cause a blackout."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError, counted
+from cascade.errors import InputError
+from cascade.io.files import StrPath
+from cascade.jobs import Arrays, Job, run_job, seed_for
 from cascade.models.overload import Simulator
-from cascade.risk.malignancies import Malignancies, SetsOfSize
+from cascade.risk.malignancies import SET_COLUMNS, Malignancies, SetsOfSize
 from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
-from cascade.runner import checked_seed, random_key, run_chunks
-from kernels.jit import Ints
+from cascade.runner import Worker, random_key
+from kernels.jit import Floats, Ints
 from kernels.risk.chemistry import Plan, new_trials
 
 DEFAULT_TRIALS = 2_000
@@ -20,16 +23,67 @@ DEFAULT_DRAWS = 20
 # A trial may try every subset of its last set.
 _MAX_LAST_SIZE = 12
 _LAST_SIZES = (20, 14, 10, 7, 5)
-# With the paper's schemes, up to two trials in three abort on its own kind of grid.
-_USUAL_ABORTED_SHARE = 0.8
 # The paper starts from 80 of 2,896 branches, and from 320 of 12,706.
 _BRANCHES_PER_FIRST_OUTAGE = 32
 
 
-class _Chunk(NamedTuple):
-    found: Ints
-    levels_passed: Ints
-    simulations: int
+@dataclass(frozen=True)
+class _Trials(Job):
+    """Trials, reduced as they come to the distinct sets, which are padded with -1."""
+
+    name = "random_chemistry"
+
+    oracle: Oracle
+    plan: Plan
+    seed: int
+
+    def identity(self) -> dict[str, Any]:
+        scheme = " ".join(map(str, self.plan.scheme))
+        return self.oracle.identity() | {
+            "seed": self.seed,
+            "scheme": scheme,
+            "draws": self.plan.draws,
+        }
+
+    def new_worker(self) -> Worker[Arrays]:
+        # Pairs are found again and again; larger sets seldom are, and would fill the memory.
+        known_mw: dict[bytes, float] = {}
+
+        def work(first: int, end: int) -> Arrays:
+            trials = new_trials(self.plan, first, end)
+            self.oracle.run_trials(self.plan, trials)
+            ended = np.flatnonzero(trials.found[:, 0] >= 0)
+            sets, place, counts = np.unique(
+                trials.found[ended], axis=0, return_index=True, return_counts=True
+            )
+            levels = np.bincount(trials.levels_passed, minlength=len(self.plan.scheme) + 1)
+            return {
+                "sets": sets,
+                "shed_mw": self._full_sheds_mw(sets, known_mw),
+                "counts": counts,
+                "first_trials": first + ended[place],
+                "aborted_at": levels[:-1],
+                "simulations": trials.simulations.sum(keepdims=True),
+            }
+
+        return work
+
+    def merge(self, parts: Sequence[Arrays]) -> Arrays:
+        joined = super().merge(parts)
+        distinct = SetsOfSize(*(joined[name] for name in SET_COLUMNS)).distinct()
+        totals = {name: sum(part[name] for part in parts) for name in ("aborted_at", "simulations")}
+        return vars(distinct) | totals
+
+    def _full_sheds_mw(self, sets: Ints, known_mw: dict[bytes, float]) -> Floats:
+        """A trial stops a cascade once it is a blackout; this runs each set found to its end."""
+        shed_mw = np.array([known_mw.get(members.tobytes(), np.nan) for members in sets])
+        sizes = (sets >= 0).sum(axis=1)
+        for size in np.unique(sizes[np.isnan(shed_mw)]):
+            new = np.isnan(shed_mw) & (sizes == size)
+            shed_mw[new] = self.oracle.shed_here_mw(sets[new, :size])
+            if size <= 2:
+                known_mw.update(zip(map(np.ndarray.tobytes, sets[new]), shed_mw[new], strict=True))
+        return shed_mw
 
 
 def random_chemistry(
@@ -40,6 +94,8 @@ def random_chemistry(
     scheme: Sequence[int] | None = None,
     draws: int = DEFAULT_DRAWS,
     threads: int | None = None,
+    executor: Any = None,
+    checkpoint: StrPath | None = None,
     progress: bool = False,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
@@ -57,13 +113,14 @@ def random_chemistry(
         scheme: The falling set sizes, such as [80, 40, 20, 14, 10, 7, 5]. By default chosen from
             the number of branches.
         draws: The sets drawn of each size, the first included, before a trial aborts.
-        threads: By default all cores, but one for your own function.
-        progress: Whether to show a bar on stderr.
+        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Your own
+            function gets one thread by default. To extend a search, ask for more trials with
+            the same checkpoint.
         n_branch: For your own function: how many branches can fail.
         blackout_mw: For your own function: the load shed from which on it is a blackout.
     """
     oracle = oracle_for(simulator, n_branch=n_branch, blackout_mw=blackout_mw, threads=threads)
-    trials, seed = checks.integer("trials", trials, at_least=1), checked_seed(seed)
+    trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, checkpoint)
     plan = Plan(
         candidates=oracle.candidates,
         scheme=_checked_scheme(scheme, len(oracle.candidates)),
@@ -71,43 +128,29 @@ def random_chemistry(
         key=random_key(seed),
     )
 
-    def work(first: int, end: int) -> _Chunk:
-        chunk = new_trials(plan, first, end)
-        oracle.run_trials(plan, chunk)
-        return _Chunk(chunk.found, chunk.levels_passed, int(chunk.simulations.sum()))
-
-    chunks = run_chunks(
+    found = run_job(
+        _Trials(oracle, plan, seed),
         trials,
-        lambda: work,
         threads=oracle.threads,
+        executor=executor,
+        checkpoint=checkpoint,
         progress=progress,
         label="Random Chemistry",
         unit="trial",
     )
-    by_size = dict(_distinct_sets(oracle, np.concatenate([chunk.found for chunk in chunks])))
-    levels_passed = np.concatenate([chunk.levels_passed for chunk in chunks])
-    aborted_at = np.bincount(levels_passed, minlength=len(plan.scheme) + 1)[:-1]
     return Malignancies(
         grid=oracle.grid,
         n_branch=oracle.n_branch,
         blackout_mw=oracle.blackout_mw,
-        simulations=sum(chunk.simulations for chunk in chunks),
-        notes=(*_abort_notes(plan, trials, aborted_at), *single_branch_notes(by_size)),
+        options=oracle.options,
+        simulations=int(found["simulations"][0]),
         trials=trials,
-        seed=seed,
+        seeds=(seed,),
         scheme=tuple(plan.scheme.tolist()),
-        aborted_at=tuple(aborted_at.tolist()),
-        _by_size=by_size,
+        draws=plan.draws,
+        aborted_at=tuple(found["aborted_at"].tolist()),
+        _by_size=dict(_split_by_size(found)),
     )
-
-
-def single_branch_notes(by_size: dict[int, SetsOfSize]) -> Iterator[str]:
-    """A note on the branches that black out alone, if there are any."""
-    if 1 in by_size and (count := len(by_size[1].sets)):
-        yield (
-            f"A blackout follows the outage of {counted(count, 'single branch')}: the grid is not "
-            "N-1 secure, or one branch cuts off that much load or generation."
-        )
 
 
 def _default_scheme(n_candidates: int) -> list[int]:
@@ -138,31 +181,8 @@ def _checked_scheme(scheme: Sequence[int] | None, n_candidates: int) -> Ints:
     return sizes
 
 
-def _distinct_sets(oracle: Oracle, found: Ints) -> Iterator[tuple[int, SetsOfSize]]:
-    """Group the trials' sets by size, and run each distinct one to its end."""
-    size_found = (found >= 0).sum(axis=1)
-    for size in np.unique(size_found[size_found > 0]).tolist():
-        trials = np.flatnonzero(size_found == size)
-        sets, first, counts = np.unique(
-            found[trials, :size], axis=0, return_index=True, return_counts=True
-        )
-        yield size, SetsOfSize(sets, oracle.shed_mw(sets), counts, trials[first])
-
-
-def _abort_notes(plan: Plan, trials: int, aborted_at: Ints) -> Iterator[str]:
-    """If nearly all trials aborted: say where, and what would help."""
-    aborted, first_size = aborted_at.sum(), plan.scheme[0]
-    if aborted <= _USUAL_ABORTED_SHARE * trials:
-        return
-    if aborted_at[0] > aborted / 2:
-        larger = min(2 * first_size, len(plan.candidates))
-        cause = f"random sets of {first_size} outages cause no blackout"
-        remedy = f"start the scheme at {larger}" if larger > first_size else "allow more draws"
-    else:
-        cause = "the blackouts found need more outages than the scheme's smaller sets hold"
-        remedy = f"allow more than {plan.draws} draws"
-    yield (
-        f"{aborted:,} of {trials:,} trials aborted, mostly because {cause}: the grid is robust at "
-        f"this load. Raise the load (scale_load, --load-scale 1.1), {remedy}, or count a smaller "
-        "loss as a blackout."
-    )
+def _split_by_size(found: Arrays) -> Iterator[tuple[int, SetsOfSize]]:
+    sizes = (found["sets"] >= 0).sum(axis=1)
+    for size in np.unique(sizes).tolist():
+        sets, *others = (found[name][sizes == size] for name in SET_COLUMNS)
+        yield size, SetsOfSize(sets[:, :size].copy(), *others)

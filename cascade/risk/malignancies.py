@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cascade import checks
+from cascade.errors import InputError, counted
 from cascade.grid import Grid
+from cascade.io.store import Storable, Tree, fingerprint
 from cascade.results import Result
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SET_COLUMNS = ("sets", "shed_mw", "counts", "first_trials")
+NO_TRIAL = -1
+
+_INTEGERS = ("simulations", "trials", "draws")
+_INTEGER_LISTS = ("complete_sizes", "seeds", "scheme", "aborted_at")
+# With the paper's schemes, up to two trials in three abort on its own kind of grid.
+_USUAL_ABORTED_SHARE = 0.8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SetsOfSize(Result):
-    """The distinct malignancies of one size, in lexicographic order."""
+    """Malignancies of one size."""
 
     sets: Ints
     shed_mw: Floats
@@ -27,38 +37,60 @@ class SetsOfSize(Result):
     first_trials: Ints
 
     @classmethod
-    def empty(cls, size: int) -> SetsOfSize:
-        nothing = np.zeros(0, np.int64)
-        return cls(np.zeros((0, size), np.int64), np.zeros(0), nothing, nothing)
+    def listed(cls, sets: Ints, shed_mw: Floats) -> SetsOfSize:
+        """Sets that no trial found, in lexicographic order."""
+        return cls(sets, shed_mw, np.ones(len(sets), int), np.full(len(sets), NO_TRIAL)).distinct()
+
+    def distinct(self) -> SetsOfSize:
+        """Each set once, in lexicographic order, with its first entry and its total count."""
+        order = np.lexsort(self.sets.T[::-1])
+        starts = np.flatnonzero(np.diff(self.sets[order], axis=0, prepend=-2).any(axis=1))
+        counts, first = np.add.reduceat(self.counts[order], starts), order[starts]
+        return SetsOfSize(self.sets[first], self.shed_mw[first], counts, self.first_trials[first])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Malignancies(Result):
+class Malignancies(Result, Storable):
     """Minimal sets of branches whose outage causes a blackout: no proper subset does.
 
-    The methods take a size k and return one entry per distinct set of that size, in one order.
+    The methods take a size k and return one entry per distinct set of that size, in
+    lexicographic order.
 
     Attributes:
         grid: The grid searched; None for a user's own simulator.
         blackout_mw: The load shed from which on a cascade counted as a blackout.
-        complete_sizes: The sizes of which every malignancy is known to be here.
+        options: The simulator's options.
         simulations: The cascades run by the search.
-        notes: Why little or nothing was found, if so, and what to change.
+        complete_sizes: The sizes of which every malignancy is known to be here.
         trials: Random Chemistry trials run; 0 for an exhaustive search, where the rest is empty.
+        seeds: One, or one for each search that was merged.
         aborted_at: For each set size of the scheme, the trials that found no blackout of it.
     """
+
+    _KIND = "search"
 
     grid: Grid | None
     n_branch: int
     blackout_mw: float
     simulations: int
+    options: Mapping[str, Any] = field(default_factory=dict)
     complete_sizes: tuple[int, ...] = ()
-    notes: tuple[str, ...] = ()
     trials: int = 0
-    seed: int | None = None
+    seeds: tuple[int, ...] = ()
     scheme: tuple[int, ...] = ()
+    draws: int = 0
     aborted_at: tuple[int, ...] = ()
     _by_size: Mapping[int, SetsOfSize] = field(default_factory=dict)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats this search; None if it took none, or several."""
+        return self.seeds[0] if len(self.seeds) == 1 else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the result should know: why little was found, or that N-1 fails."""
+        return tuple(self._notes())
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -85,11 +117,11 @@ class Malignancies(Result):
         return self._of_size(k).shed_mw
 
     def counts(self, k: int) -> Ints:
-        """How often each set was found."""
+        """How many trials found each set; 1 in a search without trials."""
         return self._of_size(k).counts
 
     def first_trials(self, k: int) -> Ints:
-        """The trial, counted from 0, that first found each set."""
+        """The trial, counted from 0, that first found each set; -1 if none did."""
         return self._of_size(k).first_trials
 
     def to_frame(self) -> pd.DataFrame:
@@ -118,10 +150,119 @@ class Malignancies(Result):
 
     def _of_size(self, k: int) -> SetsOfSize:
         k = checks.integer("k", k, at_least=1, at_most=1000)
-        return self._by_size.get(k) or SetsOfSize.empty(k)
+        return self._by_size.get(k) or SetsOfSize.listed(np.zeros((0, k), int), np.zeros(0))
+
+    def _notes(self) -> Iterator[str]:
+        if self.aborted > _USUAL_ABORTED_SHARE * self.trials:
+            first_size = self.scheme[0]
+            larger = min(2 * first_size, len(self._can_fail))
+            remedy = f"allow more than {self.draws} draws"
+            if self.aborted_at[0] > self.aborted / 2:
+                cause = f"random sets of {first_size} outages cause no blackout"
+                remedy = f"start the scheme at {larger}" if larger > first_size else remedy
+            else:
+                cause = "the blackouts found need more outages than the scheme's smaller sets hold"
+            yield (
+                f"{self.aborted:,} of {self.trials:,} trials aborted, mostly because {cause}: the "
+                "grid is robust at this load. Raise the load (scale_load, --load-scale 1.1), "
+                f"{remedy}, or count a smaller loss as a blackout."
+            )
+        if singles := len(self.sets(1)):
+            yield (
+                f"A blackout follows the outage of {counted(singles, 'single branch')}: the grid "
+                "is not N-1 secure, or one branch cuts off that much load or generation."
+            )
+
+    def _to_stored(self) -> Tree:
+        tree = {name: value for name, value in vars(self).items() if name != "_by_size"}
+        tree |= {name: np.array(tree[name], np.int64) for name in _INTEGER_LISTS}
+        return tree | {"by_size": {size: vars(found) for size, found in self._by_size.items()}}
+
+    @classmethod
+    def _from_stored(cls, tree: Tree) -> Malignancies:
+        grid, n_branch = tree["grid"], checks.integer("n_branch", tree["n_branch"])
+        lists: Tree = {
+            name: tuple(checks.integers(name, tree[name]).tolist()) for name in _INTEGER_LISTS
+        }
+        if grid is not None and grid.n_branch != n_branch:
+            raise ValueError("n_branch does not match the grid")
+        if len(lists["aborted_at"]) != len(lists["scheme"]):
+            raise ValueError("aborted_at does not match the scheme")
+        return cls(
+            grid=grid,
+            n_branch=n_branch,
+            blackout_mw=checks.number("blackout_mw", tree["blackout_mw"]),
+            options=dict(tree["options"]),
+            _by_size={
+                int(k): _stored_sets(t, int(k), n_branch) for k, t in tree["by_size"].items()
+            },
+            **lists | {name: checks.integer(name, tree[name]) for name in _INTEGERS},
+        )
 
     def __repr__(self) -> str:
         parts = [f"N-{size}: {len(self.sets(size)):,}" for size in self.sizes] or ["none"]
         if self.trials:
             parts.append(f"{self.aborted:,} of {self.trials:,} trials aborted")
         return f"Malignancies({', '.join(parts)})"
+
+
+def _stored_sets(tree: Tree, size: int, n_branch: int) -> SetsOfSize:
+    found = SetsOfSize(
+        checks.integers("sets", tree["sets"]),
+        checks.floats("shed_mw", tree["shed_mw"]),
+        checks.integers("counts", tree["counts"]),
+        checks.integers("first_trials", tree["first_trials"]),
+    )
+    checks.rows("branch", found.sets.ravel(), n_branch)
+    count = len(found.sets)
+    if [array.shape for array in vars(found).values()] != [(count, size), *[(count,)] * 3]:
+        raise ValueError(f"the arrays of the N-{size} sets differ in shape")
+    return found
+
+
+def merge(*searches: Malignancies) -> Malignancies:
+    """Join searches of one grid with one simulator, such as those of several seeds or machines.
+
+    Trials are numbered on from one search to the next. If there are any, `counts` counts trials
+    alone, so it is 0 for a set that only an exhaustive search found.
+    """
+    for search in searches or [None]:
+        checks.instance("each search", search, Malignancies, "pass them one by one")
+    random = [search for search in searches if search.trials]
+    _check_mergeable(searches, random)
+    ordered = [*random, *(search for search in searches if not search.trials)]
+    offsets = np.cumsum([0, *(search.trials for search in ordered)]).tolist()
+    by_size = {}
+    for size in sorted({size for search in searches for size in search.sizes}):
+        parts = [search._of_size(size) for search in ordered]
+        sets, shed_mw, counts, first = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in SET_COLUMNS
+        )
+        by_trial = first != NO_TRIAL
+        first += by_trial * np.repeat(offsets[:-1], [len(part.sets) for part in parts])
+        order = np.argsort(~by_trial, kind="stable")  # A set keeps the trial that found it.
+        found = SetsOfSize(sets[order], shed_mw[order], (counts * by_trial)[order], first[order])
+        found = found.distinct()
+        by_size[size] = found if random else SetsOfSize.listed(found.sets, found.shed_mw)
+    return replace(
+        ordered[0],
+        simulations=sum(search.simulations for search in searches),
+        complete_sizes=tuple(sorted({k for search in searches for k in search.complete_sizes})),
+        trials=offsets[-1],
+        seeds=tuple(seed for search in random for seed in search.seeds),
+        aborted_at=tuple(map(sum, zip(*(search.aborted_at for search in random), strict=True))),
+        _by_size=by_size,
+    )
+
+
+def _check_mergeable(searches: tuple[Malignancies, ...], random: list[Malignancies]) -> None:
+    for what, values in (
+        ("grids", [(s.grid, s.n_branch) for s in searches]),
+        ("simulator options", [(s.options, s.blackout_mw) for s in searches]),
+        ("schemes or draws", [(s.scheme, s.draws) for s in random]),
+    ):
+        if len(set(map(fingerprint, values))) > 1:
+            raise InputError(f"searches with different {what} cannot be merged")
+    seeds = [seed for search in random for seed in search.seeds]
+    if len(set(seeds)) < len(seeds):
+        raise InputError("searches with the same seed ran the same trials, and would count twice")

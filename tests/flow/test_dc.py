@@ -84,7 +84,7 @@ def test_zero_reactance_is_a_very_short_line_with_a_warning():
 def test_vanishing_pivots_do_not_spoil_a_solvable_grid():
     grid = cancelling_pivot_grid()
     assert dc_network(grid).intact.flags.perturbed
-    for outages in ([], [0], [4], [6, 9]):
+    for outages in ([], [0], [4], [6, 2]):
         flow_mw = cascade.dc_flow(grid, outages=outages).flow_mw
         assert_allclose(flow_mw, naive.slack_flows(grid, outages), atol=1e-7)
 

@@ -71,9 +71,9 @@ def test_a_bus_outage_takes_all_that_is_at_the_bus(seed):
 
 def test_a_cascade_through_vanishing_pivots():
     grid = cancelling_pivot_grid()
-    grid = grid.with_branches(rate_a_mw=1.4 * np.abs(cascade.dc_flow(grid).flow_mw) + 5)
+    grid = grid.with_branches(rate_a_mw=1.05 * np.abs(cascade.dc_flow(grid).flow_mw) + 1)
     simulator, trips = cascade.Simulator(grid), 0
-    for row in (6, 7, 13):
+    for row in (1, 2, 7):
         run = simulator.run([row])
         assert_same(run, Cascade(grid, [row]))
         trips += len(run.trips)

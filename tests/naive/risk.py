@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 
 def all_malignancies(simulator, largest):
@@ -29,3 +30,9 @@ def as_dict(found):
         for size in found.sizes
         for members, shed in zip(found.sets(size).tolist(), found.shed_mw(size), strict=True)
     }
+
+
+def assert_same_search(found, expected):
+    """Two search results agree to the bit."""
+    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame(), check_exact=True)
+    assert (found.simulations, found.aborted_at) == (expected.simulations, expected.aborted_at)

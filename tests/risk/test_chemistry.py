@@ -6,13 +6,8 @@ from scipy import stats
 
 import cascade
 from cascade.risk import random_chemistry
-from tests.grids import make_grid, parallel_lines, random_grid
+from tests.grids import make_grid, parallel_lines
 from tests.naive.risk import all_malignancies, as_dict, proper_subsets
-
-
-@pytest.fixture(scope="module")
-def simulator():
-    return cascade.Simulator(cascade.secure_ratings(random_grid(2, 40, 40)), blackout_share=0.15)
 
 
 def assert_minimal_blackouts(simulator, found):

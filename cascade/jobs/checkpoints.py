@@ -1,0 +1,112 @@
+"""The file that lets a job go on after it was stopped."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from cascade import checks
+from cascade.errors import FileError, InputError, warn
+from cascade.io.files import StrPath, as_path
+from cascade.io.store import Tree, fingerprint, read_file, reading, write_file
+from cascade.jobs.job import Arrays, Job
+from cascade.runner import checked_seed
+
+KIND = "checkpoint"
+
+_INTERVAL_S = 20.0
+# A large result is written less often, so that writing takes at most this share of the time.
+_WRITING_SHARE = 0.05
+
+
+def seed_for(seed: int | None, checkpoint: StrPath | None) -> int:
+    """`seed`, checked; for None, that of the run being resumed, or else a fresh one."""
+    if seed is None and checkpoint is not None and (tree := _read(checkpoint)) is not None:
+        seed = tree["identity"].get("seed")
+    return checked_seed(seed)
+
+
+class Checkpoint:
+    """One job's checkpoint file.
+
+    Attributes:
+        done: The items that the file holds.
+    """
+
+    def __init__(self, path: StrPath, job: Job) -> None:
+        self.done = 0
+        self._path = as_path("checkpoint", path)
+        self._name = job.name or type(job).__name__
+        self._identity = {name: _summary(value) for name, value in job.identity().items()}
+        self._due = time.monotonic() + _INTERVAL_S
+
+    def resume(self, count: int) -> tuple[int, Arrays | None]:
+        """The items done so far and their results. Refuses the checkpoint of another run."""
+        tree = _read(self._path)
+        if tree is None:
+            self._write(0, {})  # A path that cannot be written fails now, not hours later.
+            return 0, None
+        self._check_same_run(tree)
+        self.done = tree["done"]
+        if self.done > count:
+            raise InputError(
+                f"{self._path} already holds {self.done:,} items, more than the {count:,} asked "
+                "for; ask for at least as many, or name another checkpoint"
+            )
+        return self.done, tree["results"] if self.done else None
+
+    def is_due(self, done: int) -> bool:
+        """Whether it is time to write, and there is anything new."""
+        return done > self.done and time.monotonic() >= self._due
+
+    def update(self, done: int, results: Arrays) -> None:
+        """Replace the file. If that fails, warn and let the job go on: its work is not lost yet."""
+        started = time.monotonic()
+        try:
+            self._write(done, results)
+        except FileError as error:
+            warn(f"{error}; the run goes on, and the checkpoint keeps its earlier state")
+        finished = time.monotonic()
+        self._due = finished + max(_INTERVAL_S, (finished - started) / _WRITING_SHARE)
+
+    def _write(self, done: int, results: Arrays) -> None:
+        tree = {"job": self._name, "identity": self._identity, "done": done, "results": results}
+        write_file(self._path, KIND, tree)
+        self.done = done
+
+    def _check_same_run(self, tree: Tree) -> None:
+        stored = {"job": tree["job"]} | tree["identity"]
+        for name, value in ({"job": self._name} | self._identity).items():
+            if name not in stored or stored[name] != value:
+                plain = not str(value).startswith("sha256:")
+                detail = f" ({stored.get(name)!r}, now {value!r})" if plain else ""
+                raise InputError(
+                    f"{self._path} is the checkpoint of a run with another {name}{detail}; "
+                    "run with the same, or name another checkpoint"
+                )
+
+
+def _read(checkpoint: StrPath) -> Tree | None:
+    path = as_path("checkpoint", checkpoint)
+    if not path.exists():
+        return None
+    kind, tree = read_file(path)
+    if kind != KIND:
+        raise FileError(f"{path} holds a stored {kind}, not a checkpoint; name another file")
+    with reading(path):
+        checks.integer("done", tree["done"])
+        checks.instance("job", tree["job"], str, "it names the kind of job")
+        if not all(isinstance(array, np.ndarray) for array in tree["results"].values()):
+            raise TypeError("its results are not arrays")
+        if not all(value is None or np.isscalar(value) for value in tree["identity"].values()):
+            raise TypeError("its identity is not plain values")
+    return tree
+
+
+def _summary(value: Any) -> Any:
+    """A plain value as it is, for a message to show; anything larger as its fingerprint."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if not (value is None or isinstance(value, str | int | float)):
+        return fingerprint(value)
+    return value if value == value else "nan"  # NaN would never match itself.

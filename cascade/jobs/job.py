@@ -1,0 +1,47 @@
+"""What a batch job is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascade.runner import Worker
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Job(ABC):
+    """Numbered items whose results depend on the job and the number alone.
+
+    A job must be picklable, to reach other processes.
+
+    Attributes:
+        name: What a checkpoint calls this kind of job. It is stored, so it must never change.
+    """
+
+    name: ClassVar[str] = ""
+
+    @abstractmethod
+    def new_worker(self) -> Worker[Arrays]:
+        """A function from a chunk's first item, and the one past its last, to its results.
+
+        Each thread or process gets its own, which writes to nothing shared.
+        """
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that must be the same to resume: the seed, options, arrays and grids.
+
+        The number of items is no part of it, so that a finished run can be extended.
+        """
+
+    def merge(self, parts: Sequence[Arrays]) -> Arrays:
+        """Join the results of consecutive chunks, or of earlier merges, in order."""
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def function_name(function: Any) -> str:
+    """What stands for a user's function in an identity. Its code and data cannot be compared."""
+    return getattr(function, "__qualname__", None) or type(function).__qualname__
