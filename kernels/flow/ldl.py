@@ -186,3 +186,19 @@ def remove_edge(
     reduced[node] -= work[node] * carried
     work[node] = 0.0
     return sound
+
+
+@kernel
+def solve_across(pattern: Pattern, factor: Factor, one: int, other: int, solution: Floats) -> None:
+    """Solve for a unit sent from one end of an edge to the other. Its first half is one path."""
+    start, rows = pattern.column_start, pattern.rows
+    solution[:] = 0.0
+    solution[one], solution[other] = 1.0, -1.0
+    node = min(one, other)
+    while start[node] < start[node + 1]:
+        lead = solution[node]
+        for k in range(start[node], start[node + 1]):
+            solution[rows[k]] -= lead * factor.values[k]
+        solution[node] = lead / factor.pivots[node]
+        node = rows[start[node]]
+    substitute_back(pattern, factor.values, solution, solution)

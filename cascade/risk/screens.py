@@ -1,0 +1,177 @@
+"""The tables from which the exhaustive search proves outage sets harmless."""
+
+from collections.abc import Iterator
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cascade.flow.factors import ptdf
+from cascade.flow.system import DcSystem
+from cascade.grid.topology import sum_by
+from cascade.models.overload import Simulator
+from cascade.runner import Worker, run_chunks
+from kernels.flow.network import open_branch
+from kernels.jit import Floats, Ints
+from kernels.risk.bridge_screening import Sides
+from kernels.risk.exhaustive import Screen
+from kernels.risk.screening import SAFE_SHARE, Influence, rank_influence
+
+_RANKS = 32
+_LEAST_USUAL_MARGIN = 0.01  # of the limit; a line with less is always checked exactly
+_LEVELS = 2.0 ** np.arange(-14, 0.25, 0.5)
+_BLOCK_ENTRIES = 2_000_000
+
+_screens: WeakKeyDictionary[Simulator, Screen] = WeakKeyDictionary()
+
+
+def screen_for(simulator: Simulator, threads: int) -> Screen:
+    """The simulator's screen. It is built once, and kept as long as the simulator is."""
+    if simulator not in _screens:
+        system, model = simulator._system, simulator._model
+        cap_mw = np.full(system.grid.n_branch, np.inf)
+        # Just short of the overload at which the simulator starts its clock.
+        cap_mw[model.watch.branch] = model.watch.limit_mw + model.rules.overload_tolerance_mw / 2
+        _screens[simulator] = Screen(
+            influence=_influence(system, cap_mw, threads),
+            sides=_sides(simulator, cap_mw, threads),
+            is_bridge=system.network.is_bridge,
+            usable=not system.network.intact.flags.perturbed,
+        )
+    return _screens[simulator]
+
+
+def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
+    network, n_branch = system.network, system.grid.n_branch
+    influence = Influence(
+        cap_mw=cap_mw,
+        lines=np.flatnonzero(np.isfinite(cap_mw) & ~network.is_bridge).astype(np.uint32),
+        usual_margin_mw=np.maximum(cap_mw - np.abs(system.flow_mw), _LEAST_USUAL_MARGIN * cap_mw),
+        own=np.zeros(n_branch),
+        strongest=np.zeros((n_branch, _RANKS), np.uint32),
+        factor=np.zeros((n_branch, _RANKS)),
+        ratio=np.zeros((n_branch, _RANKS + 1)),
+    )
+    meshed = np.flatnonzero(system.grid.active_branches & ~network.is_bridge)
+
+    def new_worker() -> Worker[None]:
+        arguments, angle = (network.arrays, network.intact.factor), np.zeros(system.grid.n_bus)
+        return lambda first, end: rank_influence(*arguments, influence, meshed[first:end], angle)
+
+    run_chunks(len(meshed), new_worker, threads=threads)
+    return influence
+
+
+def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
+    system = simulator._system
+    grid, network, supply = system.grid, system.network, system.arrays.supply
+    # Bridges in other islands than the largest, if there are any, are left to the simulator.
+    in_main = network.island == np.bincount(network.island).argmax()
+    bridges = np.flatnonzero(network.is_bridge & in_main[grid.from_row])
+    units = np.flatnonzero(grid.active_generators & in_main[grid.generator_bus_row])
+    ramp_mw, output_mw = supply.ramp_mw[units], grid.generators.output_mw[units]
+    room_mw = np.clip(
+        [supply.max_mw[units] - output_mw, output_mw - supply.min_mw[units]], 0, ramp_mw
+    )
+
+    def cut_off(by_node: Floats) -> Floats:
+        totals = np.zeros(grid.n_branch)
+        totals[network.is_bridge] = network.weigh_cut_off(network.is_bridge, by_node)
+        return totals
+
+    export_mw = cut_off(system.arrays.intact.flow.injection_mw)
+    family, anchor = _families(system, bridges, cut_off(np.ones(grid.n_bus)))
+    meter = _StressMeter(system, cap_mw, grid.generators.bus[units], ramp_mw, threads)
+    stress = np.full(grid.n_branch, np.inf)
+    stress[bridges] = meter.of_each(anchor, -export_mw[bridges])
+    alone = simulator.run_many(bridges[:, None], threads=threads)
+    stress[bridges[alone.timed_out | (alone.n_trips > 0)]] = np.inf
+
+    # Shunts draw power too, so they count towards what keeps the main island alive.
+    burden_mw = np.maximum(np.maximum(supply.load_mw, supply.demand_mw), 0)
+    main_demand_mw = supply.demand_mw[network.node[in_main]].sum()
+    return Sides(
+        family=family,
+        stress=stress,
+        export_mw=export_mw,
+        load_mw=cut_off(burden_mw),
+        ramp_mw=cut_off(sum_by(network.node[grid.generator_bus_row[units]], ramp_mw, grid.n_bus)),
+        levels=_LEVELS,
+        moved_mw=np.minimum(room_mw[:, None], _LEVELS[:, None] * ramp_mw).sum(axis=2) * SAFE_SHARE,
+        stress_per_level=np.array(
+            [
+                meter.of_all(sign * ramp_mw * (room > 0))
+                for sign, room in zip((1, -1), room_mw, strict=True)
+            ]
+        ),
+        safe_load_mw=float(SAFE_SHARE * min(simulator.blackout_mw, main_demand_mw)),
+    )
+
+
+def _families(system: DcSystem, bridges: Ints, side_size: Floats) -> tuple[Ints, Ints]:
+    """By branch, the outermost bridge of each side; and each bridge's bus on the large side."""
+    grid, network = system.grid, system.network
+    graph, state = network.arrays.graph, network.new_state()
+    family, family_of_node = np.full(grid.n_branch, -1), np.full(grid.n_bus, -1)
+    anchor = grid.branches.from_bus.copy()
+    # Two smaller sides are either apart or nested, so the largest names its family.
+    for bridge in bridges[np.argsort(-side_size[bridges], kind="stable")]:
+        side = state.search.near[: open_branch(network.arrays, state, bridge)]
+        state.status[bridge] = network.intact.status[bridge]
+        if family_of_node[side[0]] < 0:
+            family_of_node[side] = bridge
+        family[bridge] = family_of_node[side[0]]
+        if side[0] == graph.from_node[bridge]:
+            anchor[bridge] = grid.branches.to_bus[bridge]
+    return family, anchor[bridges]
+
+
+class _StressMeter:
+    """The largest share of any line's margin that changes of injection take up.
+
+    The changes of one outage sum to zero, so any slack gives the same flows. One that is spread
+    over the generators, as the ramping is, keeps each part small and the bound tight.
+    """
+
+    def __init__(
+        self, system: DcSystem, cap_mw: Floats, unit_buses: Ints, ramp_mw: Floats, threads: int
+    ) -> None:
+        self._grid, self._threads, self._unit_buses = system.grid, threads, unit_buses
+        self._lines = np.flatnonzero(np.isfinite(cap_mw))
+        cap_mw, flow_mw = cap_mw[self._lines, None], system.flow_mw[self._lines, None]
+        self._up, self._down = (
+            1 / np.maximum(SAFE_SHARE * (cap_mw + sign * flow_mw), 1e-100) for sign in (-1, 1)
+        )
+        self._slack = np.zeros((len(self._lines), 1))
+        weights = ramp_mw / (ramp_mw.sum() or 1)
+        self._slack = sum(
+            (change.sum(axis=1, keepdims=True) for change in self._changes(unit_buses, weights)),
+            self._slack,
+        )
+
+    def of_each(self, buses: Ints, change_mw: Floats) -> Floats:
+        """For each change on its own."""
+        shares = [
+            np.maximum(change * self._up, -change * self._down).max(axis=0, initial=0)
+            for change in self._changes(buses, change_mw)
+        ]
+        return np.concatenate([np.zeros(0), *shares])
+
+    def of_all(self, limits_mw: Floats) -> float:
+        """For any changes at the generators between zero and these limits."""
+        rise, fall = np.zeros((2, len(self._lines), 1))
+        for change in self._changes(self._unit_buses, limits_mw):
+            rise += np.maximum(change, 0).sum(axis=1, keepdims=True)
+            fall -= np.minimum(change, 0).sum(axis=1, keepdims=True)
+        return float(np.maximum(rise * self._up, fall * self._down).max(initial=0))
+
+    def _changes(self, buses: Ints, change_mw: Floats) -> Iterator[Floats]:
+        """The changes of flow, by line and bus, a block of buses at a time."""
+        width = max(1, _BLOCK_ENTRIES // max(len(self._lines), 1))
+        for first in range(0, len(buses), width):
+            block = slice(first, first + width)
+            factors = ptdf(
+                self._grid, branches=self._lines, buses=buses[block], threads=self._threads
+            )
+            factors -= self._slack
+            factors *= change_mw[block]
+            yield factors

@@ -1,0 +1,171 @@
+import math
+import time
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import cascade
+from cascade.risk.chemistry import random_chemistry
+from cascade.risk.exhaustive import NO_PAIRS, Enumeration, exhaustive_search
+from cascade.risk.extending import Extender
+from cascade.risk.malignancies import merge
+from cascade.risk.oracles import CompiledOracle
+from cascade.risk.sampling import sample_triples
+from tests.grids import cancelling_pivot_grid, random_grid
+from tests.naive.risk import all_malignancies, as_dict, assert_same_search
+
+
+def random_simulator(seed, **options):
+    """From nearly radial to well meshed, and from insecure to roomy."""
+    grid = random_grid(seed, 36, (4, 12, 30)[seed % 3], margin=(1.2, 2, 4, 8)[seed % 4])
+    if seed % 5:
+        grid = cascade.secure_ratings(grid, margin=1 + seed % 2 / 4)
+    return cascade.Simulator(grid, blackout_share=(0.1, 0.3)[seed // 6 % 2], **options)
+
+
+@pytest.fixture(scope="module")
+def truth(simulator):
+    return all_malignancies(simulator, 3)
+
+
+@pytest.mark.parametrize("seed", range(11))
+def test_it_equals_brute_force(seed):
+    simulator = random_simulator(seed, rule=("thermal", "instant")[seed // 3 % 2])
+    found = exhaustive_search(simulator, k=3)
+    assert as_dict(found) == all_malignancies(simulator, 3) != {}
+    assert found.complete_sizes == (1, 2, 3)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_screens_skip_no_set_that_overloads_a_branch(seed, size):
+    grid = random_grid(seed, 45, (3, 25)[seed % 2], margin=2 + seed, islands=1 + (seed > 9))
+    # A quick ramp lets the main island absorb what bridges cut off, as on a large grid.
+    ramp = {"ramp_share": (0.05, 0.5, 0.5)[seed % 3]}
+    grid = cascade.secure_ratings(grid, margin=1.1, **ramp)
+    simulator = cascade.Simulator(grid, rule="instant", blackout_share=0.4, **ramp)
+    oracle = CompiledOracle(simulator, 1)
+    extender = Extender.of(oracle, oracle.candidates, NO_PAIRS, keep_stressed=True)
+    found = Enumeration(extender, size, oracle.candidates[:0]).run()
+
+    sets = np.array(list(combinations(oracle.candidates, size)))
+    runs = simulator.run_many(sets)
+    harmful = sets[runs.is_blackout | (runs.n_trips > 0)]
+    assert sorted(found["sets"].tolist()) == harmful.tolist()
+    assert found["simulations"][0] < len(sets)
+
+
+def test_a_grid_with_vanishing_pivots_is_searched_without_screens():
+    simulator = cascade.Simulator(
+        cascade.secure_ratings(cascade.assign_ratings(cancelling_pivot_grid()))
+    )
+    assert as_dict(exhaustive_search(simulator, k=3)) == all_malignancies(simulator, 3) != {}
+
+
+def test_the_polish_grid_has_562_pairs(reference_grid):
+    found = exhaustive_search(cascade.Simulator(reference_grid("polish2383")))
+    assert (found.sizes, len(found.sets(2))) == ((2,), 562)
+    assert found.simulations < 0.05 * math.comb(2896, 2)
+
+
+def test_sets_that_contain_given_branches(simulator, truth):
+    triples = [members for members in truth if len(members) == 3]
+    pair = next(members for members in truth if len(members) == 2)
+    for k, held in [(3, triples[0][:1]), (3, triples[-1][1:]), (3, pair), (2, pair[1:])]:
+        found = exhaustive_search(simulator, k=k, containing=held)
+        expected = {s: mw for s, mw in truth.items() if len(s) == k and set(held) <= set(s)}
+        assert as_dict(found) == expected
+        assert found.complete_sizes == ()
+
+
+def test_threads_and_a_checkpoint_change_nothing(simulator, tmp_path):
+    expected = exhaustive_search(simulator, k=3, threads=1)
+    for _ in range(2):
+        found = exhaustive_search(simulator, k=3, threads=3, checkpoint=tmp_path / "run.h5")
+        assert_same_search(found, expected)
+
+
+def test_a_users_own_simulator_is_tried_on_every_set():
+    def shed(outages):
+        return sum(set(members) <= set(outages) for members in [(4,), (0, 1), (1, 2, 5), (0, 1, 3)])
+
+    found = exhaustive_search(shed, k=3, n_branch=7, blackout_mw=1)
+    assert as_dict(found) == {(4,): 1, (0, 1): 1, (1, 2, 5): 1}
+
+
+def test_a_search_of_days_is_refused_with_its_cost():
+    simulator = cascade.Simulator(cascade.load_grid("case_ACTIVSg10k"))
+    with pytest.raises(cascade.InputError, match=r"341,\d{3},\d{3},\d{3} sets.* \d+ days.*force"):
+        exhaustive_search(simulator, k=3, threads=2)
+    with pytest.raises(cascade.InputError, match="days"):
+        exhaustive_search(lambda _: time.sleep(1e-3) or 0, k=3, n_branch=3000, blackout_mw=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"k": 4}, "at most 3"),
+        ({"containing": [0, 1]}, "fewer than"),
+        ({"containing": [999]}, "range"),
+    ],
+)
+def test_bad_options_are_refused(simulator, options, message):
+    with pytest.raises(cascade.InputError, match=message):
+        exhaustive_search(simulator, **options)
+
+
+def test_sampled_triples_are_unbiased_and_their_intervals_hold(simulator, truth):
+    sheds_mw = [mw for members, mw in truth.items() if len(members) == 3]
+    options = {"samples": 40, "outage_probability": 0.1, "confidence": 0.9, "threads": 1}
+    estimates = [sample_triples(simulator, seed=seed, **options) for seed in range(30)]
+    for name, interval, true in [
+        ("count", "count_interval", len(sheds_mw)),
+        ("risk_mw", "risk_interval_mw", sum(sheds_mw) / 1000),
+    ]:
+        values = np.array([getattr(estimate, name) for estimate in estimates])
+        assert abs(values.mean() - true) < 3 * values.std() / np.sqrt(len(values)) < 0.15 * true
+        low, high = np.array([getattr(estimate, interval) for estimate in estimates]).T
+        assert ((low <= true) & (true <= high)).sum() >= 23
+    assert {tuple(members) for members in estimates[0].sets.tolist()} <= truth.keys()
+
+
+def test_a_sample_repeats_on_any_threads_and_takes_joint_probabilities(simulator):
+    first = sample_triples(simulator, samples=40, seed=1, threads=1)
+    second = sample_triples(
+        simulator, samples=40, seed=1, threads=2, joint_probability=lambda sets: np.ones(len(sets))
+    )
+    assert first.count_interval == second.count_interval
+    assert second.risk_mw == pytest.approx(first.weights @ first.shed_mw)
+
+
+def test_a_sample_without_hits_warns():
+    with pytest.warns(cascade.CascadeWarning, match="only 0 of 5"):
+        assert sample_triples(lambda _: 0, samples=5, n_branch=6, blackout_mw=1).count == 0
+
+
+def test_searches_merge(simulator):
+    one, two = (random_chemistry(simulator, trials=200, seed=seed) for seed in (1, 2))
+    exact = exhaustive_search(simulator)
+    merged = merge(exact, one, two)
+    assert as_dict(merged) == as_dict(exact) | as_dict(one) | as_dict(two)
+    assert (merged.trials, merged.seeds, merged.seed) == (400, (1, 2), None)
+    assert (merged.complete_sizes, merged.aborted) == ((1, 2), one.aborted + two.aborted)
+    assert sum(merged.counts(size).sum() for size in merged.sizes) == 400 - merged.aborted
+    assert ((merged.counts(2) == 0) == (merged.first_trials(2) == -1)).all()
+    assert merged.sets(3)[merged.first_trials(3) < 200].tolist() == one.sets(3).tolist()
+    assert (merge(exact, exact).counts(2) == 1).all()
+
+
+def test_searches_that_differ_or_repeat_do_not_merge(simulator):
+    def search(simulator=simulator, **options):
+        return random_chemistry(simulator, trials=5, **{"seed": 2} | options)
+
+    for other, message in [
+        (search(seed=1), "same seed"),
+        (search(scheme=[9, 4]), "different schemes"),
+        (search(cascade.Simulator(simulator.grid)), "different simulator options"),
+        (search(random_simulator(1)), "different grids"),
+    ]:
+        with pytest.raises(cascade.InputError, match=message):
+            merge(search(seed=1), other)
