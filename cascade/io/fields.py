@@ -1,5 +1,6 @@
 """From the fields of a MATPOWER case, however they were stored, to a `Grid`."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from cascade.errors import FileError, GridError, warn
 from cascade.grid import Branches, Buses, Generators, Grid
 from cascade.grid.components import Floats
+from cascade.io import limits
 
 REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
 VERSION_2_GENERATOR_COLUMNS = 21
@@ -51,6 +53,7 @@ def build_grid(fields: Mapping[str, Any], *, name: str, origin: str) -> Grid:
             raise GridError(
                 f"{', '.join(missing)} not found; a complete case has {', '.join(REQUIRED_FIELDS)}"
             )
+        _require_size(fields)
         buses = Buses.from_matrix(fields["bus"])
         grid = Grid(
             name=name,
@@ -65,6 +68,16 @@ def build_grid(fields: Mapping[str, Any], *, name: str, origin: str) -> Grid:
         raise GridError(f"{origin}: {error}") from None
     _warn_of_dc_lines(fields.get("dcline"), origin)
     return grid
+
+
+def _require_size(fields: Mapping[str, Any]) -> None:
+    for field, limit in (
+        ("bus", limits.BUSES),
+        ("gen", limits.GENERATORS),
+        ("branch", limits.BRANCHES),
+    ):
+        rows = operator.length_hint(fields[field])
+        limits.require(rows, limit, "rows", f"the table {field}", "reduce the case", GridError)
 
 
 def _scalar(value: Any) -> Any:

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TextIO
 
 from cascade.errors import FileError, InputError
+from cascade.io import limits
 
 StrPath = str | os.PathLike[str]
 
+_BLOCK_BYTES = 2**22
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -45,9 +47,21 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_char_device() or path.is_block_device():
             raise FileError(f"cannot read {path}: it is a device, not a file")
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            _require_size(os.fstat(stream.fileno()).st_size, path)
+            blocks, size = [], 0
+            while block := stream.read(_BLOCK_BYTES):  # a pipe does not tell its size
+                size += len(block)
+                _require_size(size, path)
+                blocks.append(block)
+        return b"".join(blocks)
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _require_size(size: int, path: Path) -> None:
+    remedy = "read it with a tool of your own, and pass a dict or a DataFrame"
+    limits.require(size, limits.FILE_BYTES, "bytes", path, remedy)
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> Decoded:

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.errors import FileError
+from cascade.io import limits
 from cascade.io.fields import Unreadable
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
-_MEMORY_LIMIT_BYTES = 2**29  # several times what the largest standard case takes
 _BYTES_PER_ARRAY = 200  # the cost of even an empty one
 _MAX_DEPTH = 2  # a struct, a cell in it, and the cell's texts
 
@@ -50,21 +50,18 @@ def read_mat_file(data: bytes, path: Path) -> dict[str, Any]:
     if order is None:
         raise FileError(f"{path} is not a MAT-file of version 5 to 7; {remedy}")
     try:
-        return dict(_Reader(order).variables(memoryview(data)[_HEADER_BYTES:]))
+        return dict(_Reader(order, path).variables(memoryview(data)[_HEADER_BYTES:]))
     except (ValueError, struct.error, zlib.error) as error:
         raise FileError(f"{path} is damaged or cut short ({error}); save it again") from None
-    except MemoryError:
-        raise FileError(
-            f"{path} unpacks to more than {_MEMORY_LIMIT_BYTES // 2**20} MB; save the case alone"
-        ) from None
 
 
 class _Reader:
     """Decodes the elements of one file. Damage raises a `ValueError`."""
 
-    def __init__(self, order: str) -> None:
+    def __init__(self, order: str, path: Path) -> None:
         self._order = order
-        self._bytes_left = _MEMORY_LIMIT_BYTES
+        self._path = path
+        self._spent = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for element in self._elements(data):
@@ -73,13 +70,14 @@ class _Reader:
             yield self._array(element, depth=0)
 
     def _spend(self, size: int) -> None:
-        self._bytes_left -= size
-        if self._bytes_left < 0:
-            raise MemoryError
+        self._spent += size
+        limits.require(
+            self._spent, limits.UNPACKED_BYTES, "bytes unpacked", self._path, "save the case alone"
+        )
 
     def _inflate(self, data: memoryview) -> memoryview:
         stream = zlib.decompressobj()
-        inflated = stream.decompress(data, self._bytes_left + 1)
+        inflated = stream.decompress(data, limits.UNPACKED_BYTES - self._spent + 1)
         self._spend(len(inflated))
         if not stream.eof:
             raise ValueError("a compressed variable ends early")

@@ -9,7 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from cascade.errors import CascadeError, CascadeWarning, FileError
-from cascade.io import load_grid, matfile
+from cascade.io import limits, load_grid
 from tests.io.samples import case_dict, content, mutated
 
 CLEAN = content(load_grid(case_dict()))
@@ -83,8 +83,8 @@ def test_a_file_that_cannot_be_used_says_why(load, data, problem):
 
 
 def test_memory_is_bounded(load, monkeypatch):
-    monkeypatch.setattr(matfile, "_MEMORY_LIMIT_BYTES", 2**20)
-    with pytest.raises(FileError, match="unpacks to more than 1 MB"):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1_000_000)
+    with pytest.raises(FileError, match="limit of 1,000,000 bytes unpacked"):
         load(saved({"x": np.zeros(2**20)}, do_compression=True))
 
 

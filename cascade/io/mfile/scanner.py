@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade.io import limits
+
 _TOKEN = re.compile(
     r"""
     (?P<gap>(?:[^\S\n]|\.\.\..*\n?)*)
@@ -81,6 +83,7 @@ class _Scanner:
         self._tokens: list[Token] = []
         self._open: list[Token] = []
         self._no_bulk_before = 0
+        self._tokens_left = limits.M_FILE_TOKENS
 
     def statements(self) -> Iterator[list[Token]]:
         while self._position < len(self._source):
@@ -143,6 +146,10 @@ class _Scanner:
         self._position = match.end()
 
     def _read_token(self) -> Token:
+        self._tokens_left -= 1
+        if self._tokens_left < 0:
+            limit = f"the limit of {limits.M_FILE_TOKENS:,} tokens outside plain tables"
+            raise UnsupportedError(self._line, f"the file is over {limit}")
         match = _TOKEN.match(self._source, self._position)
         assert match is not None
         assert match.lastgroup is not None

@@ -35,6 +35,7 @@ def find_layout(sheets: Sequence[Sheet], columns: Sequence[Column]) -> Layout:
         if fault:
             faults.append(fault)
         if top:
+            sheet.require_size(rows=1, columns=max(len(row.cells) for row in top))
             candidates.append(_candidate(sheet, top, fault, columns))
     if not candidates:
         raise faults[0] if faults else sheets[0].error(f"{sheets[0].origin} is empty")
@@ -111,7 +112,8 @@ def _body(sheet: Sheet, header: Row, top: list[Row], fault: FileError | None) ->
     if fault:
         raise fault
     width = len(header.cells)
-    for row in chain(top, sheet.rows):
+    for count, row in enumerate(chain(top, sheet.rows), 1):
+        sheet.require_size(rows=count, columns=width)  # short rows are filled up below
         if sheet.delimiter and _is_remark(row, header):
             continue
         if sheet.delimiter and len(row.cells) > width:

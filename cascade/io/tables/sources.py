@@ -8,11 +8,11 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cascade.errors import CascadeError, FileError, InputError, listing
+from cascade.io import limits
 from cascade.io.files import decode, read_bytes
 
 if TYPE_CHECKING:
@@ -20,8 +20,7 @@ if TYPE_CHECKING:
 
 _DELIMITERS = "\t;,|"  # where two fit equally, the one less likely to be part of a value is first
 _ZIP_MARK, _OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MAX_SHEET_ROWS = 2**20
-_MAX_WORKBOOK_BYTES = 2**30
+_TOO_LARGE = "split it, or leave out the columns that are not needed"
 _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 
@@ -56,9 +55,16 @@ class Sheet:
         """The error for a problem in one row."""
         return self.error(f"{self.origin}: {self.unit} {line}: {problem}")
 
+    def require_size(self, *, rows: int, columns: int) -> None:
+        """Refuse a table that is too large."""
+        origin, error = self.origin, self.error
+        limits.require(columns, limits.TABLE_COLUMNS, "columns", origin, _TOO_LARGE, error)
+        limits.require(rows * columns, limits.TABLE_CELLS, "cells", origin, _TOO_LARGE, error)
+
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """A DataFrame's rows, numbered by position, under its header. A named index is a column."""
+    limits.require(frame.size, limits.TABLE_CELLS, "cells", "the DataFrame", _TOO_LARGE, InputError)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
@@ -80,6 +86,8 @@ def file_sheets(path: Path, encoding: str | None, sheet: str | None) -> list[She
     if sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
     text, guessed = decode(data, path, encoding)
+    cells = text.count("\n") + max(map(text.count, _DELIMITERS))
+    limits.require(cells, limits.TABLE_CELLS, "cells", path, _TOO_LARGE)
     return [
         Sheet(
             str(path),
@@ -130,34 +138,62 @@ def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[
 
 def _worksheets(data: bytes, path: Path, wanted: str | None) -> list[Sheet]:
     try:
-        contents = _workbook_rows(data)
+        _require_unpacked_size(data, path)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+            contents = _workbook_rows(data, path, wanted)
+    except CascadeError:
+        raise
     except Exception as error:  # openpyxl reports damage with a dozen unrelated types
         raise FileError(
             f"{path} is not a readable .xlsx workbook ({error}); save it as .xlsx or CSV"
         ) from None
-    if wanted is not None and wanted not in contents:
-        raise InputError(f"{path} has no sheet {wanted!r}; it has {listing(contents)}")
     if not contents:
         raise FileError(f"{path} has no worksheet")
-    return [
-        Sheet(f"{path}, sheet {title!r}", iter(rows))
-        for title, rows in contents.items()
-        if wanted in (None, title)
-    ]
+    return [Sheet(f"{path}, sheet {title!r}", iter(rows)) for title, rows in contents.items()]
 
 
-def _workbook_rows(data: bytes) -> dict[str, list[Row]]:
+def _require_unpacked_size(data: bytes, path: Path) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+    # Only with these methods does zipfile stop at the size that a member states.
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        raise ValueError("it is packed in a way that spreadsheets do not use")
+    size = sum(member.file_size for member in members)
+    limits.require(size, limits.UNPACKED_BYTES, "bytes unpacked", path, "save the table as CSV")
+
+
+def _workbook_rows(data: bytes, path: Path, wanted: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_WORKBOOK_BYTES:
-            raise ValueError("it unpacks to more than 1 GB")
-    contents = {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        for sheet in openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True
-        ).worksheets:
-            sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
-            contents[sheet.title] = list(_rows(enumerate(islice(sheet.values, _MAX_SHEET_ROWS), 1)))
-    return contents
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if wanted is not None and wanted not in sheets:
+        raise InputError(f"{path} has no sheet {wanted!r}; it has {listing(sheets)}")
+    meter = _WorkbookMeter(path)
+    return {
+        title: list(_rows(meter.rows(sheet)))
+        for title, sheet in sheets.items()
+        if wanted in (None, title)
+    }
+
+
+class _WorkbookMeter:
+    """Bounds what a workbook expands to: it stores no empty cell, and a repeated text once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._cells = self._characters = 0
+
+    def rows(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+        sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
+        for number, values in enumerate(sheet.values, 1):
+            self._cells += len(values) or 1
+            self._characters += sum(len(value) for value in values if isinstance(value, str))
+            for count, limit, unit in (
+                (number, limits.SHEET_ROWS, "rows in a sheet"),
+                (self._cells, limits.WORKBOOK_CELLS, "cells"),
+                (self._characters, limits.UNPACKED_BYTES, "characters"),
+            ):
+                limits.require(count, limit, unit, self._path, "save the table as CSV")
+            yield number, values
