@@ -3,6 +3,7 @@
 from typing import Any
 
 from cascade.grid import Branches, Buses, Generators, Grid
+from cascade.grid.coordinates import Coordinates
 
 # Arrays, numbers, strings, None, lists of strings, grids, and further trees.
 Tree = dict[str, Any]
@@ -18,10 +19,14 @@ def grid_to_tree(grid: Grid) -> Tree:
         **{name: getattr(grid, name)._columns() for name in _TABLES},
         "costs": grid.costs,
         "bus_names": grid.bus_names,
+        "coordinates": None if grid.coordinates is None else vars(grid.coordinates),
         "changes": grid.changes,
     }
 
 
 def grid_from_tree(tree: Tree) -> Grid:
     """The inverse of `grid_to_tree`. The grid checks itself."""
-    return Grid(**tree | {name: table(**tree[name]) for name, table in _TABLES.items()})
+    parts: Tree = {name: table(**tree[name]) for name, table in _TABLES.items()}
+    if tree["coordinates"] is not None:
+        parts["coordinates"] = Coordinates(**tree["coordinates"])
+    return Grid(**tree | parts)
