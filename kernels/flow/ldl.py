@@ -152,40 +152,72 @@ def _substitute_run(
 
 @kernel
 def remove_edge(
-    pattern: Pattern, factor: Factor, one: int, other: int, weight: float, work: Floats
+    pattern: Pattern,
+    factor: Factor,
+    one: int,
+    other: int,
+    weight: float,
+    work: Floats,
+    least_share: float,
 ) -> bool:
-    """Downdate the factor and its reduced vector for the loss of an edge that is no bridge.
+    """Downdate the factor and its reduced vector for the loss of an edge, if that is safe.
+
+    The downdate shrinks the determinant to the share of a transfer across the edge that other
+    paths carry, which is 0 for a bridge. If at any pivot that share so far is below `least_share`,
+    the downdate is undone and the result is False. `work` is zero on entry and on exit.
+    """
+    stop = _modify(pattern, factor, one, other, -weight, work, least_share, len(work))
+    if stop == len(work):
+        return True
+    _modify(pattern, factor, one, other, weight, work, 0.0, stop)
+    return False
+
+
+@kernel
+def _modify(
+    pattern: Pattern,
+    factor: Factor,
+    one: int,
+    other: int,
+    weight: float,
+    work: Floats,
+    least_share: float,
+    end: int,
+) -> int:
+    """Add an edge's weight to the columns before `end`; return the first column left out.
 
     This is method C1 of Gill, Golub, Murray and Saunders (1974), along the one tree path that
-    holds both ends. Returns False if a pivot degraded: the factor must then be computed afresh.
-    `work` is zero on entry and on exit.
+    holds both ends of the edge.
     """
     start, rows = pattern.column_start, pattern.rows
     values, pivots, reduced = factor
     work[one], work[other] = 1.0, -1.0
-    scale, carried, sound = -weight, 0.0, True
+    share, carried = 1.0, 0.0
     node = min(one, other)
     while start[node] < start[node + 1]:
-        lead, work[node] = work[node], 0.0
-        old_pivot = pivots[node]
-        pivot = pivots[node] = old_pivot + scale * lead * lead
-        sound &= abs(pivot) > PIVOT_TOLERANCE * abs(old_pivot)
-        inverse = 1.0 / pivot
-        gain = scale * lead * inverse
-        scale *= old_pivot * inverse
+        lead, old_pivot, work[node] = work[node], pivots[node], 0.0
+        # In this form no division waits for the one before it.
+        pull = weight * lead / old_pivot
+        new_share = share + pull * lead
+        if node >= end or not abs(new_share) >= least_share:
+            for k in range(start[node], start[node + 1]):
+                work[rows[k]] = 0.0
+            return node
+        gain = pull / new_share
+        pivots[node] = old_pivot * new_share / share
 
         forward = reduced[node] * old_pivot - lead * carried
-        reduced[node] = forward * inverse
+        reduced[node] = forward / pivots[node]
         carried += gain * forward
 
         for k in range(start[node], start[node + 1]):
             remainder = work[rows[k]] - lead * values[k]
             work[rows[k]] = remainder
             values[k] += gain * remainder
-        node = rows[start[node]]
+        node, share = rows[start[node]], new_share
     reduced[node] -= work[node] * carried
     work[node] = 0.0
-    return sound
+    return len(work)
 
 
 @kernel

@@ -13,6 +13,9 @@ from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel
 
 MISMATCH_TOLERANCE_MW = 1e-5
 _REFINEMENTS = 4
+# Shares of a transfer across a branch that other paths carry. From the first on, it cannot be a
+# bridge under rounding; below the second, a downdate loses too many digits.
+_CLEAR_DETOUR, _WEAK_DETOUR = 1e-3, 1e-6
 
 
 class Network(NamedTuple):
@@ -78,15 +81,25 @@ def open_branch(network: Network, state: FlowState, branch: int) -> int:
     graph, flags = network.graph, state.flags
     state.status[branch] = OPEN
     flags.injection_stale |= network.shift[branch] != 0
+    # Most branches have a clear detour. Their downdate proves it, and saves the search.
+    may_downdate = not (flags.factor_stale or flags.perturbed)
+    if may_downdate and _downdate(network, state, branch, _CLEAR_DETOUR):
+        return 0
     n_cut_off = cut_off(graph, state.status, state.search, branch)
     if n_cut_off > 0:
         state.status[branch] = IDLE
-    elif not flags.factor_stale:
-        one, other = graph.from_node[branch], graph.to_node[branch]
-        flags.factor_stale = not ldl.remove_edge(
-            network.pattern, state.factor, one, other, network.susceptance[branch], state.work
-        )
+    else:
+        flags.factor_stale = not (may_downdate and _downdate(network, state, branch, _WEAK_DETOUR))
     return n_cut_off
+
+
+@inline_kernel
+def _downdate(network: Network, state: FlowState, branch: int, least_share: float) -> bool:
+    one, other = network.graph.from_node[branch], network.graph.to_node[branch]
+    weight = network.susceptance[branch]
+    return ldl.remove_edge(
+        network.pattern, state.factor, one, other, weight, state.work, least_share
+    )
 
 
 @kernel
