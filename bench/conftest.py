@@ -1,19 +1,19 @@
 """Fixtures of the benchmark suite, and the table of ratios that it ends with."""
 
-import functools
-import os
 import time
-from pathlib import Path
 
 import pytest
 
-import cascade
+from bench import results
+from bench.grids import large_grid
 
 _ROWS = []
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="smaller batches and fewer rounds")
+    """The options that `python -m bench` describes."""
+    parser.addoption("--quick", action="store_true")
+    parser.addoption("--write")
 
 
 def pytest_configure(config):
@@ -31,24 +31,16 @@ def quick(request):
     return request.config.getoption("quick")
 
 
-@functools.cache
-def _reference_grid(name):
-    folder = os.environ.get("CASCADE_REFERENCE_DIR")
-    if not folder:
-        pytest.skip("CASCADE_REFERENCE_DIR is not set")
-    return cascade.load_grid(Path(folder) / "cases" / f"{name}.m")
-
-
 @pytest.fixture(scope="session")
 def reference_grid():
-    """Loads `polish2383` or `west10k`, once each."""
-    return _reference_grid
+    """Loads `polish2383` or `west10k`, or its stand-in, once each."""
+    return large_grid
 
 
 @pytest.fixture(scope="session", params=["polish2383", "west10k"])
 def grid(request):
     """Each of the two large grids."""
-    return _reference_grid(request.param)
+    return large_grid(request.param)
 
 
 @pytest.fixture
@@ -80,14 +72,18 @@ def report(request):
     """`report(what, value, unit, target="")` adds a row to the closing table."""
 
     def add(what, value, unit, target=""):
-        _ROWS.append((what, f"{value:,.0f}" if value >= 1000 else f"{value:.3g}", unit, target))
+        _ROWS.append(results.Row(request.module.__name__, what, float(value), unit, target))
         request.node.user_properties.append((f"{what}, {unit}", value))
 
     return add
 
 
-def pytest_terminal_summary(terminalreporter):
-    if _ROWS:
-        terminalreporter.section("results")
-        for row in [("Measure", "Value", "Unit", "Target"), ("---", "---:", "---", "---"), *_ROWS]:
-            terminalreporter.line(f"| {' | '.join(row)} |")
+def pytest_terminal_summary(terminalreporter, exitstatus, config):
+    if not _ROWS:
+        return
+    terminalreporter.section("results")
+    terminalreporter.line(results.tables(_ROWS))
+    if (page := config.getoption("write")) and exitstatus == 0:
+        skipped = {report.longrepr[2] for report in terminalreporter.stats.get("skipped", [])}
+        results.write(page, _ROWS, quick=config.getoption("quick"), skipped=skipped)
+        terminalreporter.line(f"Wrote {page}")

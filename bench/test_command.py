@@ -42,6 +42,7 @@ def west(reference_grid, tmp_path_factory):
     return path
 
 
+@pytest.mark.long
 def test_first_use_and_later_use(tmp_path, report):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     first_s, first_mb = finish(start("risk", "case2383wp", "--secure", "--trials", 10, **cache))

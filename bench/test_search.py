@@ -1,33 +1,72 @@
-"""Random Chemistry and single cascades, in peer solves."""
+"""The searches and single cascades, in peer solves."""
+
+import math
+import timeit
+
+import numpy as np
+import pytest
 
 import cascade
 from bench.peer import peer_for
 
-TRIALS = {"polish2383": 1000, "west10k": 150}
-TRIAL_TARGET = {"polish2383": 30, "west10k": 40}
+
+def is_large(grid):
+    return grid.n_bus > 5000
 
 
-def search(grid, threads):
-    simulator, trials = cascade.Simulator(grid), TRIALS[grid.name]
+@pytest.fixture
+def trials(grid, quick):
+    return (120 if is_large(grid) else 1000) // (3 if quick else 1)
+
+
+def search(grid, trials, threads):
+    simulator = cascade.Simulator(grid)
     return lambda: cascade.risk.random_chemistry(simulator, trials=trials, seed=1, threads=threads)
 
 
-def test_random_chemistry_trial(grid, race, report):
+def test_random_chemistry_trial(grid, trials, race, report):
     peer = peer_for(grid)
-    ours_s, peer_s = race(search(grid, 1), peer.solve, rounds=3)
-    trial_s, solve_s = ours_s / TRIALS[grid.name], peer_s / len(peer.pairs)
+    ours_s, peer_s = race(search(grid, trials, 1), peer.solve, rounds=3)
+    trial_s, solve_s = ours_s / trials, peer_s / len(peer.pairs)
     report(f"Peer solve, {grid.name}", solve_s * 1e6, "µs")
     report(f"Random Chemistry trial, {grid.name}", trial_s * 1e3, "ms")
-    target = f"at most {TRIAL_TARGET[grid.name]}"
+    target = f"at most {15 if is_large(grid) else 12}"
     report(f"Random Chemistry trial, {grid.name}", trial_s / solve_s, "peer solves", target)
 
 
-def test_random_chemistry_on_two_threads(grid, race, report):
-    two_s, one_s = race(search(grid, 2), search(grid, 1), rounds=3)
-    report(f"Two threads, {grid.name}", one_s / two_s, "times one thread", "at least 1.8")
+def test_random_chemistry_on_two_threads(grid, trials, race, report):
+    two_s, one_s = race(search(grid, trials, 2), search(grid, trials, 1), rounds=2)
+    report(
+        f"Random Chemistry on two threads, {grid.name}",
+        one_s / two_s,
+        "times one thread",
+        "at least 1.8",
+    )
 
 
 def test_random_pair_cascade(grid, race, report):
     peer, simulator = peer_for(grid), cascade.Simulator(grid)
     ours_s, peer_s = race(lambda: simulator.run_many(peer.pairs, threads=1), peer.solve)
-    report(f"Random N-2 cascade, {grid.name}", peer_s / ours_s, "times as fast as a peer solve")
+    unit = "times as fast as a peer solve"
+    report(f"Random N-2 cascade, {grid.name}", peer_s / ours_s, unit, "at least 10")
+
+
+def test_exact_pairs(grid, benchmark, report, quick):
+    if quick and is_large(grid):
+        pytest.skip("too long for --quick")
+    peer = peer_for(grid)
+    cascade.risk.exhaustive_search(cascade.Simulator(cascade.load_grid("case9")), k=2)  # compiles
+    peer_s = min(timeit.repeat(peer.solve, number=1, repeat=3)) / len(peer.pairs)
+
+    # With a new simulator, so that the time includes building the screens.
+    simulator = cascade.Simulator(grid)
+    found = benchmark.pedantic(lambda: cascade.risk.exhaustive_search(simulator, threads=2))
+    blackouts = np.sort(peer.pairs[simulator.run_many(peer.pairs).is_blackout]).tolist()
+    assert all(pair in found.sets(2).tolist() for pair in blackouts)
+    assert simulator.run_many(found.sets(2)).is_blackout.all()
+
+    seconds, what = benchmark.stats.stats.min, f"Exact N-2 on two threads, {grid.name}"
+    ratio = peer_s * math.comb(grid.n_branch, 2) / seconds
+    report(what, seconds, "s")
+    target = f"at least {300 if is_large(grid) else 100}"
+    report(what, ratio, "times as fast as a peer solve, per pair", target)

@@ -41,3 +41,9 @@ class PeerSolver:
     def solved(self):
         """Which pairs the last `solve` did not skip."""
         return np.asarray(self._analysis.converged_mask(), bool)
+
+    def lodf(self):
+        """The whole LODF. The peer keeps no copy, but needs a solved base case."""
+        self._model.change_algorithm(AlgorithmType.DC_KLU)
+        self._model.dc_pf(self._start, 10, 1e-8)
+        return self._model.get_lodf()
