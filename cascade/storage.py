@@ -11,7 +11,14 @@ from cascade.jobs import checkpoints
 
 _GRID = "grid"
 # By name, so that reading one kind does not import the libraries of the others.
-_HOMES = ("risk.malignancies", "models.records", "interaction", "sensitivity")
+_HOMES = (
+    "risk.malignancies",
+    "models.records",
+    "interaction",
+    "sensitivity",
+    "motifs",
+    "models.dynamic",
+)
 
 
 def save(result: Any, path: StrPath) -> None:
