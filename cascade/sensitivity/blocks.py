@@ -7,12 +7,13 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError, counted, listing
+from cascade.io.store import Storable, Tree
 from cascade.sensitivity.designs import SobolDesign, sobol_design
-from cascade.sensitivity.labels import Names, checked_names
+from cascade.sensitivity.labels import Names, checked_names, length
 from cascade.sensitivity.problem import Problem
 
 
-class BlockAccumulator:
+class BlockAccumulator(Storable):
     """Collects the outputs of blocks of K + 2 runs: A, each AB, then B."""
 
     def __init__(self, factors: int | Sequence[str]) -> None:
@@ -86,6 +87,25 @@ class BlockAccumulator:
     def _append_all(self, other: Self) -> None:
         raise NotImplementedError
 
+    def _to_stored(self) -> Tree:
+        problem = None if self._problem is None else self._problem.to_tree()
+        return {"factors": self._factors, "problem": problem, "designs": self._spans}
+
+    def _restore_designs(self, tree: Tree) -> Self:
+        spans = checks.integers("designs", tree["designs"]).reshape(-1, 3)
+        problem = None if tree["problem"] is None else Problem.from_tree(tree["problem"])
+        sizes = spans[:, 2] - spans[:, 1]
+        if (
+            (problem is None) != (len(spans) == 0)
+            or (problem and problem.factors != self._factors)
+            or (spans < 0).any()
+            or (sizes <= 0).any()
+            or sum(sizes.tolist()) > self._n_blocks
+        ):
+            raise InputError("its designs do not match its blocks")
+        self._problem, self._spans = problem, spans
+        return self
+
     def _check_lengths(self, a: Any, b: Any, ab: Any) -> None:
         if length("ab", ab) != len(self._factors):
             raise InputError(
@@ -129,14 +149,6 @@ class BlockAccumulator:
         block, row = divmod(run, len(self._factors) + 2)
         matrix = ("A", *(f"AB for {name!r}" for name in self._factors), "B")[row]
         return f"run {run:,} (block {block:,}, {matrix})"
-
-
-def length(name: str, outputs: Any) -> int:
-    """The length of a list or an array; anything else is refused."""
-    is_array = hasattr(outputs, "__array__") and np.ndim(outputs) > 0
-    if isinstance(outputs, str | bytes) or not (is_array or isinstance(outputs, Sequence)):
-        raise InputError(f"{name} must be a list or an array, not {type(outputs).__name__}")
-    return len(outputs)
 
 
 def _span(design: SobolDesign) -> np.ndarray:

@@ -17,7 +17,7 @@ from cascade.results import Result
 from cascade.runner import checked_seed
 from cascade.sensitivity.labels import Names
 from cascade.sensitivity.problem import Problem
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +78,11 @@ class Design(Result):
         """Write `to_frame` for another tool to run."""
         write_csv(self.to_frame(), path)
 
+    def _identity(self) -> dict[str, Any]:
+        """All that makes its runs what they are, whatever their number."""
+        scalars = {name: value for name, value in vars(self).items() if isinstance(value, int)}
+        return {"design": type(self).__name__, "problem": self._problem.to_dict(), **scalars}
+
     def __repr__(self) -> str:
         size = f"{counted(self.n_runs, 'run')} of {counted(len(self.names), 'input')}"
         return f"{type(self).__name__}({size}, seed={self.seed})"
@@ -98,6 +103,16 @@ class SobolDesign(Design):
         """The number of each run. It counts on from the blocks before `first_block`."""
         first = self.first_block * (len(self.factors) + 2)
         return range(first, first + self.n_runs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MorrisDesign(Design):
+    """Trajectories of K + 1 runs, along which the K factors move one at a time."""
+
+    levels: int
+    # By trajectory and factor:
+    _move: Ints  # when it moves
+    _step: Floats  # by which share of its range, with the sign
 
 
 def sobol_design(
@@ -121,7 +136,7 @@ def sobol_design(
     seed, n_input = checked_seed(seed), len(checked.names)
     checks.integer("the number of inputs", n_input, at_most=qmc.Sobol.MAXDIM // 2)
     n_runs = blocks * (len(checked.factors) + 2)
-    memory.require(16 * n_runs * n_input, f"a design of {n_runs:,} runs", "ask for fewer blocks")
+    _require_memory(n_runs, n_input, "blocks")
     if (first_block + blocks).bit_count() != 1:
         warn(
             "the number of blocks in all is no power of two, so the Sobol' points are not "
@@ -138,3 +153,36 @@ def sobol_design(
     from_b = np.vstack([np.zeros(n_input, bool), checked.membership, np.ones(n_input, bool)])
     samples = np.where(from_b, b[:, None], a[:, None]).reshape(n_runs, n_input)
     return SobolDesign(checked, samples, seed, first_block)
+
+
+def morris_design(
+    problem: Mapping[str, Any], trajectories: int, *, levels: int = 4, seed: int | None = None
+) -> MorrisDesign:
+    """Random one-at-a-time trajectories (Morris, 1991), in SALib's order.
+
+    Args:
+        problem: As for `sobol_design`. The inputs of a group move together, the same way.
+        levels: How many values each input takes; an even number. A step crosses half of them.
+    """
+    checked, seed = Problem.from_dict(problem), checked_seed(seed)
+    trajectories = checks.integer("trajectories", trajectories, at_least=2)
+    if checks.integer("levels", levels, at_least=2, at_most=2**30) % 2:
+        raise InputError(f"levels must be even, so that all are equally likely, not {levels}")
+    n_factor, n_input, half = len(checked.factors), len(checked.names), int(levels) // 2
+    _require_memory(trajectories * (n_factor + 1), n_input, "trajectories")
+
+    # SALib's sampler multiplies K x K matrices per trajectory, which rules out a large grid's loads.
+    draws = np.random.default_rng(seed).random((trajectories, 2 * n_factor + n_input))
+    move = np.argsort(draws[:, :n_factor], axis=1)
+    rises = draws[:, n_factor : 2 * n_factor] < 0.5
+    lower = np.floor(draws[:, None, 2 * n_factor :] * half)
+    factor = checked.membership.argmax(axis=0)
+    has_moved = np.arange(n_factor + 1)[:, None] > move[:, None, factor]
+    level = (lower + half * (has_moved == rises[:, None, factor])).reshape(-1, n_input)
+    unit = np.where(checked.is_unbounded, (level + 0.5) / levels, level / (levels - 1))
+    step = np.where(rises, half, -half) / (levels - 1)
+    return MorrisDesign(checked, checked.scale(unit), seed, int(levels), move, step)
+
+
+def _require_memory(n_runs: int, n_input: int, unit: str) -> None:
+    memory.require(40 * n_runs * n_input, f"a design of {n_runs:,} runs", f"ask for fewer {unit}")

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade import checks, memory
-from cascade.errors import counted, listing, warn
+from cascade.errors import counted, warn
 from cascade.runner import checked_seed, random_key
 from cascade.sensitivity.indices import SobolIndices
 from cascade.sensitivity.labels import Names
+from cascade.sensitivity.outputs import subject, warn_of_constant
 from kernels.jit import Floats, Ints
 from kernels.sensitivity.bootstrap import draw_resamples
 
@@ -110,24 +111,10 @@ class Views:
         lost = np.where(constant, 0, estimates.constant_resamples)
         if lost.any():
             warn(
-                f"{_subject(outputs, lost > 0)} varies in so few blocks that it is constant in up "
+                f"{subject(outputs, lost > 0)} varies in so few blocks that it is constant in up "
                 f"to {lost.max():,} of {resamples:,} bootstrap resamples. These have no index, and "
                 "the intervals leave them out; run more blocks"
             )
-
-
-def warn_of_constant(outputs: Names | None, constant: np.ndarray, where: str) -> None:
-    """Say which outputs have no index."""
-    warn(
-        f"{_subject(outputs, constant)} is constant over {where}, so it has no sensitivity index "
-        "and NaN stands in its place; widen the inputs' ranges, or take more samples"
-    )
-
-
-def _subject(outputs: Names | None, chosen: np.ndarray) -> str:
-    if outputs is None:
-        return "the output"
-    return f"output {listing([repr(outputs[row]) for row in np.flatnonzero(chosen)])}"
 
 
 def _shares(variances: Floats) -> Floats:

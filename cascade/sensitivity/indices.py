@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from cascade import checks
 from cascade.errors import InputError, counted, listing
 from cascade.results import Result
+from cascade.sensitivity import plots
 from cascade.sensitivity.labels import Names, ranks
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+
+_KINDS = ("first_order", "total")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +56,10 @@ class FactorIndices(Result):
                 "factor": list(self.factors) * len(self.outputs),
             }
         return pd.DataFrame({**labels, **{name: a.ravel() for name, a in columns.items()}})
+
+    def _check_single(self) -> None:
+        if self.outputs is not None:
+            raise InputError(f"pick one output first, as in indices[{self.outputs[0]!r}]")
 
     def _describe(self, size: str) -> str:
         outputs = "" if self.outputs is None else f"{counted(len(self.outputs), 'output')}, "
@@ -108,12 +117,29 @@ class SobolIndices(FactorIndices):
     def to_frame(self) -> pd.DataFrame:
         """One row per factor and output: both indices, with their intervals and ranks."""
         columns = {}
-        for kind in ("first_order", "total"):
+        for kind in _KINDS:
             columns[kind] = getattr(self, kind)
             if (interval := getattr(self, f"{kind}_interval")) is not None:
                 columns |= {f"{kind}_low": interval[..., 0], f"{kind}_high": interval[..., 1]}
             columns[f"{kind}_rank"] = getattr(self, f"{kind}_rank")
         return self._frame(columns)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Bars with intervals for a single output; a map of the total indices for several."""
+        if self.outputs is not None:
+            return plots.index_map(ax, self.factors, self.outputs, self.total, "total")
+        series = {
+            "first order": (self.first_order, self.first_order_interval),
+            "total": (self.total, self.total_interval),
+        }
+        return plots.bars(ax, self.factors, series)
+
+    def plot_convergence(self, ax: Axes | None = None, *, index: str = "total") -> Axes:
+        """The history of a single output's "total" or "first_order" indices."""
+        self._check_single()
+        history = getattr(self, f"{checks.choice('index', index, _KINDS)}_history")
+        label = f"{index.replace('_', '-')} index"
+        return plots.convergence(ax, self.factors, self.history_blocks, history, label)
 
     def __repr__(self) -> str:
         return self._describe(counted(self.n_blocks, "block"))

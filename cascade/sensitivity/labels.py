@@ -1,7 +1,7 @@
-"""The names of inputs and outputs, and their ranks."""
+"""Lists that users give, the names of inputs and outputs, and their ranks."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any
 
@@ -34,6 +34,14 @@ def checked_names(what: str, names: Any, count: int | None = None, prefix: str =
         repeated = [repr(name) for name, times in Counter(result).items() if times > 1]
         raise InputError(f"{what} must differ, but {listing(repeated)} comes more than once")
     return result
+
+
+def length(name: str, outputs: Any) -> int:
+    """The length of a list or an array; anything else is refused."""
+    is_array = hasattr(outputs, "__array__") and np.ndim(outputs) > 0
+    if isinstance(outputs, str | bytes) or not (is_array or isinstance(outputs, Sequence)):
+        raise InputError(f"{name} must be a list or an array, not {type(outputs).__name__}")
+    return len(outputs)
 
 
 def ranks(values: Floats) -> Ints:

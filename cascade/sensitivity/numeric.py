@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from cascade import memory
 from cascade.errors import InputError
-from cascade.sensitivity.blocks import BlockAccumulator, length
+from cascade.io.store import Tree
+from cascade.sensitivity.blocks import BlockAccumulator
 from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES, Views
 from cascade.sensitivity.indices import SobolIndices
-from cascade.sensitivity.labels import checked_names
+from cascade.sensitivity.labels import checked_names, length
 from cascade.sensitivity.outputs import check_finite, output_names, real_array
 from kernels.jit import Floats
 from kernels.sensitivity.sobol import accumulate
@@ -28,6 +29,8 @@ class SobolAccumulator(BlockAccumulator):
         factors: Their names, or how many there are.
         outputs: Names for the entries of a vector or matrix output, row by row.
     """
+
+    _KIND = "sobol"
 
     def __init__(
         self, factors: int | Sequence[str], *, outputs: Sequence[str] | None = None
@@ -72,8 +75,8 @@ class SobolAccumulator(BlockAccumulator):
         if per_output:
             names = output_names(self._outputs, runs.shape[1:])
             return views.result([views.estimate(*each) for each in passes], self._factors, names)
-        summed = [[part.sum(axis=0, keepdims=True) for part in each] for each in passes]
-        history, resampled = np.sum([h for h, _ in summed], 0), np.sum([r for _, r in summed], 0)
+        summed = sum(np.concatenate(each, axis=-1).sum(axis=0) for each in passes)
+        history, resampled = np.split(np.asarray(summed)[None], [len(views.stops)], axis=-1)
         return views.result([views.estimate(history, resampled)], self._factors, None)
 
     def _append(self, outputs: Any) -> None:
@@ -84,6 +87,15 @@ class SobolAccumulator(BlockAccumulator):
             raise InputError("the two accumulators name their outputs differently")
         self._keep(other._runs())
         self._outputs = self._outputs or other._outputs
+
+    def _to_stored(self) -> Tree:
+        runs = self._runs() if self._parts else np.zeros(0)
+        return super()._to_stored() | {"output_names": self._outputs, "outputs": runs}
+
+    @classmethod
+    def _from_stored(cls, tree: Tree) -> Self:
+        accumulator = cls(tree["factors"], outputs=tree["output_names"])
+        return accumulator.add_runs(tree["outputs"])._restore_designs(tree)
 
     def _keep(self, runs: Floats) -> None:
         check_finite("the outputs", runs, self._place)

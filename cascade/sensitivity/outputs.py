@@ -1,16 +1,44 @@
 """Checks of a model's numeric outputs."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.errors import InputError, counted
+from cascade.errors import InputError, counted, listing, warn
 from cascade.sensitivity.labels import Names, checked_names
-from kernels.jit import Floats
+from kernels.jit import Flags, Floats
 
-# Sums of squares of anything larger could overflow.
+# Sums of squares of anything larger could overflow, and below its inverse they could vanish.
 _LARGEST = 1e140
+
+
+class OutputTable(NamedTuple):
+    """Checked outputs, with a row per run and a column per output."""
+
+    values: Floats
+    names: Names | None  # None for a single number per run
+    is_constant: Flags
+
+    def shaped(self, by_output: Floats) -> Floats:
+        """An array with a row per output, less that axis for a single one."""
+        return by_output[0] if self.names is None else by_output
+
+
+def output_table(y: Any, names: Any, n_runs: int) -> OutputTable:
+    """Check the outputs of `n_runs` runs, and warn of constant ones."""
+    values = real_array("y", y)
+    if len(values) != n_runs:
+        raise InputError(f"there are {n_runs:,} runs, but y has {counted(len(values), 'row')}")
+    check_finite("y", values)
+    if names is not None or values.ndim > 1:
+        given = getattr(y, "columns", None) if names is None else names
+        names = output_names(given, values.shape[1:])
+    values = values.reshape(n_runs, -1)
+    is_constant = np.ptp(values, axis=0) < 1 / _LARGEST
+    if is_constant.any():
+        warn_of_constant(names, is_constant, counted(n_runs, "run"))
+    return OutputTable(values, names, is_constant)
 
 
 def real_array(name: str, values: Any) -> Floats:
@@ -30,7 +58,7 @@ def check_finite(name: str, values: Floats, place: Callable[[int], str] = "row {
         return
     bad = ~(np.abs(values) <= _LARGEST).reshape(len(values), -1)
     runs = np.flatnonzero(bad.any(axis=1))
-    more = f", as do {counted(len(runs) - 1, 'other')}" if len(runs) > 1 else ""
+    more = f" (one of {len(runs):,} such runs)" if len(runs) > 1 else ""
     raise InputError(
         f"{name} must be finite and below {_LARGEST:g}, but {place(int(runs[0]))} has "
         f"{values[runs[0]].ravel()[bad[runs[0]]][0]}{more}; repeat the runs that failed"
@@ -42,3 +70,18 @@ def output_names(names: Any, shape: tuple[int, ...]) -> Names:
     if names is None:
         return tuple(",".join(map(str, index)) or "0" for index in np.ndindex(shape))
     return checked_names("outputs", names, int(np.prod(shape)))
+
+
+def warn_of_constant(outputs: Names | None, constant: Flags, where: str) -> None:
+    """Say which outputs have no index."""
+    warn(
+        f"{subject(outputs, constant)} is constant over {where}, so it has no sensitivity index "
+        "and NaN stands in its place; widen the inputs' ranges, or take more samples"
+    )
+
+
+def subject(outputs: Names | None, chosen: Flags) -> str:
+    """The chosen outputs, to open a message."""
+    if outputs is None:
+        return "the output"
+    return f"output {listing([repr(outputs[row]) for row in np.flatnonzero(chosen)])}"

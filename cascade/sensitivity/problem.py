@@ -8,6 +8,7 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError
+from cascade.io.store import Tree
 from cascade.sensitivity.labels import Names, checked_names
 from kernels.jit import Flags, Floats
 
@@ -66,6 +67,16 @@ class Problem:
             "dists": list(self.dists),
             "groups": list(self.groups),
         }
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> "Problem":
+        """The inverse of `to_tree`."""
+        return cls.from_dict(tree | {"bounds": [row[~np.isnan(row)] for row in tree["bounds"]]})
+
+    def to_tree(self) -> Tree:
+        """For a stored file, where NaN pads the bounds to four numbers each."""
+        bounds = np.array([(*row, np.nan, np.nan)[:4] for row in self.bounds])
+        return {"names": self.names, "bounds": bounds, "dists": self.dists, "groups": self.groups}
 
     @property
     def factors(self) -> Names:

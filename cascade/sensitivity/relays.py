@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cascade.errors import InputError, listing
-from cascade.sensitivity.labels import Names
+from cascade.sensitivity.labels import Names, length
 from kernels.jit import Ints
 
 Relay: TypeAlias = str | int
@@ -29,6 +29,15 @@ def checked_relay(relay: Any) -> Relay:
     if isinstance(relay, bool) or not isinstance(relay, Integral):
         raise TypeError(f"{relay!r:.60} is no relay name or number")
     return int(relay)
+
+
+def checked_sequence(sequence: Any, run: str) -> list[Relay]:
+    """The relays that operated in a run, as a list."""
+    length(f"the sequence of {run}", sequence)
+    try:
+        return list(map(checked_relay, sequence))
+    except TypeError as error:
+        raise InputError(f"in the sequence of {run}, {error}") from None
 
 
 def group_relays(relays: Sequence[Relay], by: Grouping) -> tuple[Names, Ints]:

@@ -1,17 +1,19 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from cascade import checks
 from cascade.errors import InputError
-from cascade.sensitivity.blocks import BlockAccumulator, length
+from cascade.io.store import Tree
+from cascade.sensitivity.blocks import BlockAccumulator
 from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES, Estimates, Views
 from cascade.sensitivity.indices import SobolIndices
-from cascade.sensitivity.labels import checked_names
-from cascade.sensitivity.relays import Grouping, Relay, RelayCodes, checked_relay, group_relays
+from cascade.sensitivity.labels import checked_names, length
+from cascade.sensitivity.relays import Grouping, Relay, RelayCodes, checked_sequence, group_relays
 from kernels.jit import Floats, Ints
 from kernels.sensitivity import sequences as kernels
 
@@ -34,6 +36,8 @@ class SequenceAccumulator(BlockAccumulator):
     Args:
         factors: Their names, or how many there are.
     """
+
+    _KIND = "sequence_sobol"
 
     def __init__(self, factors: int | Sequence[str]) -> None:
         super().__init__(factors)
@@ -101,28 +105,40 @@ class SequenceAccumulator(BlockAccumulator):
             codes = np.fromiter(found, np.int64, start[-1])
         except TypeError:
             for run, sequence in enumerate(runs):
-                self._check_relays(run, sequence)
+                checked_sequence(sequence, self._place(run))
             raise
         kernels.drop_repeats(start, codes, np.full(len(self._codes), -1))
         return _Events(np.diff(start), codes[: start[-1]])
 
-    def _as_list(self, run: int, sequence: Any) -> list[Any]:
-        if isinstance(sequence, np.ndarray) and sequence.ndim:
+    def _as_list(self, run: int, sequence: Any) -> list[Relay]:
+        if isinstance(sequence, np.ndarray) and sequence.ndim == 1:
             return sequence.tolist()
-        length(f"the sequence of {self._place(run)}", sequence)
-        return list(sequence)
-
-    def _check_relays(self, run: int, sequence: list[Any]) -> None:
-        try:
-            for relay in sequence:
-                checked_relay(relay)
-        except TypeError as error:
-            raise InputError(f"in the sequence of {self._place(run)}, {error}") from None
+        return checked_sequence(sequence, self._place(run))
 
     def _append_all(self, other: Self) -> None:
         lengths, codes = other._events()
         ours = np.array([self._codes[relay] for relay in other._codes], np.int64)
         self._parts.append(_Events(lengths, ours[codes]))
+
+    def _to_stored(self) -> Tree:
+        lengths, codes = self._events() if self._parts else np.zeros((2, 0), np.int64)
+        return super()._to_stored() | {
+            "relay_names": [str(relay) for relay in self._codes],
+            "relay_is_number": np.array([isinstance(relay, int) for relay in self._codes], bool),
+            "lengths": lengths,
+            "events": codes,
+        }
+
+    @classmethod
+    def _from_stored(cls, tree: Tree) -> Self:
+        named = zip(tree["relay_names"], tree["relay_is_number"], strict=True)
+        relays = np.array([int(name) if is_number else name for name, is_number in named], object)
+        events = relays[checks.rows("relay", tree["events"], len(relays))].tolist()
+        start = _starts(checks.rows("sequence length", tree["lengths"], len(events) + 1))
+        if start[-1] != len(events):
+            raise InputError("the lengths of its sequences do not match its events")
+        runs = [events[first:end] for first, end in pairwise(start.tolist())]
+        return cls(tree["factors"]).add_runs(runs)._restore_designs(tree)
 
     def _events(self) -> _Events:
         if len(self._parts) > 1:

@@ -141,7 +141,7 @@ def test_constant_resamples_warn_and_are_left_out():
     ("a", "b", "ab", "message"),
     [
         ([1, 2], [3, 4], [[5, np.nan]], r"run 4 \(block 1, AB for 'x0'\) has nan"),
-        ([1, 2], [np.inf, 1e200], [[5, 6]], r"block 0, B\) has inf, as do 1 other"),
+        ([1, 2], [np.inf, 1e200], [[5, 6]], r"block 0, B\) has inf \(one of 2"),
         ([1, 2], [3], [[5, 6]], "a has 2 outputs, but b has 1"),
         ([1, 2], [3, 4], [5, 6], r"ab\[0\] must be a list"),
         ([1, 2], [[3], [4]], [[5, 6]], r"shape \(\) at first, but \(1,\) in b"),

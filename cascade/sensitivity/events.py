@@ -1,0 +1,129 @@
+"""Relay sequences from another tool's table of events."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cascade import checks, memory
+from cascade.errors import InputError, counted
+from cascade.io.tables import Column, TableSource, read_table
+from cascade.results import Result
+from cascade.sensitivity.designs import Design
+from cascade.sensitivity.relays import Relay
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RUN = Column("run", "integer", aliases=("run id", "run no", "run number", "simulation"))
+
+_COLUMNS = (
+    RUN,
+    Column("time", aliases=("time_s", "t", "t_s", "seconds", "event time"), allow_blank=True),
+    Column("relay", "text", aliases=("relay name", "relay id", "device"), allow_blank=True),
+    Column("type", "text", aliases=("relay type",), required=False, allow_blank=True),
+    Column("area", "text", aliases=("zone", "region"), required=False, allow_blank=True),
+)
+_NUMBER = re.compile(r"0|[1-9][0-9]{0,17}")
+_BYTES_PER_RUN = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Events(Result):
+    """The relay sequences in a table.
+
+    Attributes:
+        sequences: One per run, for `SequenceAccumulator.add_runs`.
+        types, areas: Each relay's, for `by=`, where the table gives them.
+    """
+
+    runs: range
+    sequences: list[list[Relay]]
+    types: Mapping[Relay, str]
+    areas: Mapping[Relay, str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per event: its run, its position there, and its relay."""
+        import pandas as pd
+
+        numbered = zip(self.runs, self.sequences, strict=True)
+        rows = [(run, *event) for run, sequence in numbered for event in enumerate(sequence)]
+        return pd.DataFrame(rows, columns=["run", "position", "relay"])
+
+    def __repr__(self) -> str:
+        events = counted(sum(map(len, self.sequences)), "event")
+        return f"Events({events} in {counted(len(self.runs), 'run')})"
+
+
+def read_events(
+    source: TableSource,
+    runs: Design | range | int,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Events:
+    """Read a table with the columns run, time and relay, and perhaps type and area.
+
+    A run without a row had no event. Simultaneous events are in the order of their relays.
+
+    Args:
+        runs: The design that was run, the runs' numbers, or their count if they start at 0.
+    """
+    runs = _as_range(runs)
+    table = read_table(source, _COLUMNS, decimal=decimal, encoding=encoding, sheet=sheet)
+    stray = (table["run"] < runs.start) | (table["run"] >= runs.stop)
+    refuse_rows(table, stray, f"the run is not among {runs.start:,} to {runs.stop - 1:,}")
+    untimed, unnamed = table["time"].isna(), table["relay"] == ""
+    refuse_rows(table, untimed != unnamed, "an event needs both a time and a relay")
+    table = table[~unnamed]
+
+    names = sorted(table["relay"].unique(), key=_natural_order)
+    relays: list[Relay] = [int(name) if _NUMBER.fullmatch(name) else name for name in names]
+    place = table["relay"].map({name: i for i, name in enumerate(names)}).to_numpy(np.int64)
+    run = table["run"].to_numpy() - runs.start
+    order = np.lexsort((place, table["time"].to_numpy(), run))
+    sequences: list[list[Relay]] = [[] for _ in runs]
+    for row, relay in zip(run[order].tolist(), place[order].tolist(), strict=True):
+        sequences[row].append(relays[relay])
+    relay_of = dict(zip(names, relays, strict=True))
+    return Events(runs, sequences, *(_groups(table, name, relay_of) for name in ("type", "area")))
+
+
+def refuse_rows(table: pd.DataFrame, faulty: pd.Series | np.ndarray, problem: str) -> None:
+    """Raise an error that points at the first faulty row of a table from `read_table`."""
+    if faulty.any():
+        line = table.index[np.argmax(faulty)]
+        more = f" (and {counted(faulty.sum() - 1, 'other')})" if faulty.sum() > 1 else ""
+        raise InputError(f"{table.index.name} {line}{more} of the table: {problem}")
+
+
+def _as_range(runs: Design | range | int) -> range:
+    if isinstance(runs, Design):
+        return runs.runs
+    if not isinstance(runs, range):
+        runs = range(checks.integer("runs", runs, at_least=1))
+    if runs.step != 1 or not runs:
+        raise InputError(f"runs must be consecutive numbers, not {runs!r}")
+    memory.require(_BYTES_PER_RUN * (runs.stop - runs.start), "so many runs", "check their count")
+    return runs
+
+
+def _natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """R2 comes before R10."""
+    pieces = re.split(r"([0-9]+)", name)
+    digits = [piece.lstrip("0") for piece in pieces]
+    keys = [(len(digits[i]), digits[i]) if i % 2 else (0, text) for i, text in enumerate(pieces)]
+    return keys, name
+
+
+def _groups(table: pd.DataFrame, column: str, relay_of: dict[str, Relay]) -> dict[Relay, str]:
+    if column not in table:
+        return {}
+    given = table[table[column] != ""].drop_duplicates(["relay", column])
+    refuse_rows(given, given.duplicated("relay"), f"the relay had another {column} before")
+    return {relay_of[name]: group for name, group in given[["relay", column]].to_numpy()}

@@ -1,0 +1,207 @@
+"""`LoadStudy`."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks, memory
+from cascade.errors import GridError, InputError, counted, warn
+from cascade.flow.network import check_grid
+from cascade.flow.system import RAMP_SHARE
+from cascade.grid import Grid
+from cascade.io.files import StrPath
+from cascade.jobs import run_job, seed_for
+from cascade.models.overload import RULES
+from cascade.sensitivity.designs import Design
+from cascade.sensitivity.loads.cascades import OwnSimulator
+from cascade.sensitivity.loads.contingencies import distinct_contingencies
+from cascade.sensitivity.loads.job import LoadJob, Setup
+from cascade.sensitivity.loads.results import LoadResults
+from cascade.sensitivity.problem import Problem
+from kernels.jit import Floats, Ints
+
+LOAD_RANGE = (0.5, 1.2)
+PERCENTILE = 95.0
+
+_LARGEST_FACTOR = 1e6
+
+
+class LoadStudy:
+    """How loads and generator costs shape the cascades of a contingency list (Rocchetta et al.).
+
+    The inputs multiply each positive load and, with `cost_range`, each generator's cost. Each
+    sample gets an N-1 secure dispatch, and then every contingency is run.
+
+    Args:
+        contingencies: Sets of branch rows; see `contingency_list`. Repeats are run once.
+        weights: One per contingency; equal by default.
+        load_range: The least and greatest multiplier of a load.
+        cost_range: The same for costs, which otherwise stay as they are.
+        percentile: Which percentile of the load shed to report.
+        rule, ramp_share: As for `Simulator`.
+        simulator: Your own, in place of ours: `simulator(dispatched grid, outage rows)` returns
+            the MW shed and the rows that tripped.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        contingencies: Any,
+        *,
+        weights: ArrayLike | None = None,
+        load_range: tuple[float, float] = LOAD_RANGE,
+        cost_range: tuple[float, float] | None = None,
+        percentile: float = PERCENTILE,
+        rule: str = "instant",
+        ramp_share: float = RAMP_SHARE,
+        simulator: OwnSimulator | None = None,
+    ) -> None:
+        check_grid(grid)
+        if simulator is not None and not callable(simulator):
+            raise InputError("simulator must be a function of a grid and outage rows")
+        load_rows = np.flatnonzero((grid.buses.load_mw > 0) & grid.active_buses)
+        if len(load_rows) == 0:
+            raise GridError(f"{grid.name} has no load to vary")
+        names = [f"L{number}" for number in grid.buses.number[load_rows]]
+        bounds = [_checked_range("load_range", load_range)] * len(names)
+        cost_rows = np.zeros(0, np.int64)
+        if cost_range is not None:
+            cost_rows = _dispatchable(grid)
+            names += _generator_names(grid, cost_rows)
+            bounds += [_checked_range("cost_range", cost_range)] * len(cost_rows)
+        self._problem = Problem.from_dict({"names": names, "bounds": bounds})
+        self._setup = Setup(
+            grid=grid,
+            contingencies=distinct_contingencies(grid, contingencies, weights),
+            load_rows=load_rows,
+            cost_rows=cost_rows,
+            percentile=checks.number("percentile", percentile, above=0, at_most=100),
+            rule=checks.choice("rule", rule, RULES),
+            ramp_share=checks.number("ramp_share", ramp_share, at_least=0, at_most=1e6),
+            simulator=simulator,
+        )
+
+    @property
+    def problem(self) -> dict[str, Any]:
+        """The inputs as a SALib problem, for `sobol_design` and `morris_design`."""
+        return self._problem.to_dict()
+
+    def sample(
+        self,
+        samples: int,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
+        progress: bool = False,
+    ) -> LoadResults:
+        """Run independent uniform samples. A longer run of a seed starts with the same ones."""
+        samples, seed = checks.integer("samples", samples, at_least=1), seed_for(seed, checkpoint)
+        self._require_memory(samples)
+        low, high = np.transpose(self._problem.bounds)
+        inputs = np.random.default_rng(seed).uniform(low, high, (samples, len(low)))
+        job = LoadJob(self._setup, inputs, {"seed": seed, "range": self._problem.bounds})
+        return self._run(job, seed, threads, executor, checkpoint, progress)
+
+    def run(
+        self,
+        inputs: Design | ArrayLike,
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
+        progress: bool = False,
+    ) -> LoadResults:
+        """Run a design, or your own multipliers: a row per sample and a column per input."""
+        seed = None
+        if isinstance(inputs, Design):
+            inputs, seed = inputs.to_frame().drop(columns="run"), inputs.seed
+        table = self._checked_inputs(inputs)
+        self._require_memory(len(table))
+        job = LoadJob(self._setup, table, {"table of inputs": table})
+        return self._run(job, seed, threads, executor, checkpoint, progress)
+
+    def __repr__(self) -> str:
+        inputs = counted(len(self._problem.names), "input")
+        sets = counted(len(self._setup.contingencies.weight), "distinct set")
+        return f"LoadStudy({self._setup.grid.name!r}, {inputs}, {sets})"
+
+    def _checked_inputs(self, inputs: Any) -> Floats:
+        names = list(self._problem.names)
+        if hasattr(inputs, "columns"):
+            if Counter(inputs.columns) != Counter(names):
+                raise InputError("the inputs must have the names in the study's problem")
+            inputs = inputs[names]
+        table = checks.floats("inputs", inputs)
+        if table.ndim != 2 or table.shape[1] != len(names) or len(table) == 0:
+            raise InputError(
+                f"inputs must have a row per sample and {len(names):,} columns, "
+                f"but their shape is {table.shape}"
+            )
+        if table.min() < 0 or table.max() > _LARGEST_FACTOR:
+            raise InputError(f"inputs are multipliers, and must be from 0 to {_LARGEST_FACTOR:g}")
+        return table
+
+    def _require_memory(self, samples: int) -> None:
+        size = 16 * samples * (len(self._problem.names) + self._setup.grid.n_branch)
+        memory.require(size, f"a study of {samples:,} samples", "take fewer")
+
+    def _run(
+        self,
+        job: LoadJob,
+        seed: int | None,
+        threads: int | None,
+        executor: Any,
+        checkpoint: StrPath | None,
+        progress: bool,
+    ) -> LoadResults:
+        setup, count = self._setup, len(job.inputs)
+        arrays = run_job(
+            job,
+            count,
+            threads=threads,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+            unit="sample",
+        )
+        if insecure := np.count_nonzero(~arrays["is_secure"]):
+            warn(
+                f"{setup.grid.name}: {insecure:,} of {counted(count, 'sample')} had no N-1 secure "
+                "dispatch until load was shed or generators ran below minimum; see is_secure"
+            )
+        return LoadResults(
+            grid=setup.grid,
+            factors=self._problem.names,
+            inputs=job.inputs,
+            **arrays,
+            seed=seed,
+            options=setup.options(),
+            _contingencies=setup.contingencies,
+        )
+
+
+def _checked_range(name: str, given: Any) -> list[float]:
+    ends = checks.floats(name, given)
+    if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= _LARGEST_FACTOR:
+        raise InputError(f"{name} must be two rising multipliers from 0 up, not {given!r}")
+    return ends.tolist()
+
+
+def _dispatchable(grid: Grid) -> Ints:
+    if grid.costs is None:
+        raise GridError(f"{grid.name} has no generator costs to vary; leave out cost_range")
+    generators = grid.generators
+    return np.flatnonzero(grid.active_generators & (generators.max_mw > generators.min_mw))
+
+
+def _generator_names(grid: Grid, rows: Ints) -> list[str]:
+    """G18(2) is the second generator in the table at bus 18."""
+    seen, names = Counter[int](), []
+    for bus in grid.generators.bus.tolist():
+        seen[bus] += 1
+        names.append(f"G{bus}({seen[bus]})")
+    return [names[row] for row in rows]
