@@ -171,7 +171,7 @@ def morris_design(
     n_factor, n_input, half = len(checked.factors), len(checked.names), int(levels) // 2
     _require_memory(trajectories * (n_factor + 1), n_input, "trajectories")
 
-    # SALib's sampler multiplies K x K matrices per trajectory, which rules out a large grid's loads.
+    # SALib's sampler multiplies K x K matrices per trajectory: too slow for a large grid's loads.
     draws = np.random.default_rng(seed).random((trajectories, 2 * n_factor + n_input))
     move = np.argsort(draws[:, :n_factor], axis=1)
     rises = draws[:, n_factor : 2 * n_factor] < 0.5

@@ -97,7 +97,7 @@ def read_events(
 def refuse_rows(table: pd.DataFrame, faulty: pd.Series | np.ndarray, problem: str) -> None:
     """Raise an error that points at the first faulty row of a table from `read_table`."""
     if faulty.any():
-        line = table.index[np.argmax(faulty)]
+        line = table.index[int(np.argmax(faulty))]
         more = f" (and {counted(faulty.sum() - 1, 'other')})" if faulty.sum() > 1 else ""
         raise InputError(f"{table.index.name} {line}{more} of the table: {problem}")
 

@@ -27,3 +27,25 @@ def sequence_sobol(a, b, ab, members=None, keep_positions=False):
                 if relay in relays:
                     matrix[k, n, position, relays.index(relay)] = 1
     return sobol(matrix[0], matrix[1], matrix[2:])
+
+
+def given_data(x, y, classes):
+    """1 - the pooled variance within classes over the variance, for inputs without ties."""
+    indices = []
+    for column in x.T:
+        members = np.argsort(np.argsort(column)) * classes // len(y)
+        within = sum(
+            ((y[members == c] - y[members == c].mean()) ** 2).sum() for c in range(classes)
+        )
+        indices.append(1 - within / (len(y) - classes) / y.var(ddof=1))
+    return np.array(indices)
+
+
+def load_indicators(simulator, contingencies, percentile=95):
+    """The indicators at one dispatch, with every entry of the list run on its own."""
+    runs = [simulator.run(outages) for outages in contingencies]
+    trips = np.concatenate([run.trips for run in runs])
+    return (
+        np.percentile([run.shed_mw for run in runs], percentile, method="inverted_cdf"),
+        np.bincount(trips, minlength=simulator.grid.n_branch) / len(runs),
+    )

@@ -58,7 +58,7 @@ class OverloadCascades:
 
         # Where the factors of all outaged branches do not fit, take those most often out.
         uses = np.bincount(sets.branches, minlength=self._grid.n_branch)
-        most = min(np.count_nonzero(uses), _MOST_FACTORS // len(uses))
+        most = min(int(np.count_nonzero(uses)), _MOST_FACTORS // len(uses))
         outaged = np.argsort(-uses, kind="stable")[:most]
         row = np.full(len(uses), -1)
         row[outaged] = np.arange(most)

@@ -37,7 +37,7 @@ class LoadResults(Result, Storable):
     """The indicators of each sample, over the weighted contingency list.
 
     The methods that give indices do so for the two system indicators or, with `lines=True`, for
-    the outage frequency of every branch whose frequency varies.
+    the outage frequency of every branch whose frequency varies, or of all if none does.
 
     Attributes:
         inputs: The multipliers, one column per factor.
@@ -126,7 +126,7 @@ class LoadResults(Result, Storable):
             return INDICATORS, np.column_stack([getattr(self, name) for name in INDICATORS])
         rows = np.flatnonzero(np.ptp(self.outage_frequency, axis=0))
         if len(rows) == 0:
-            raise InputError("no branch's outage frequency varies, so none has an index")
+            rows = np.arange(self.grid.n_branch)
         return self._labels(rows), self.outage_frequency[:, rows]
 
     def _labels(self, rows: Ints) -> Names:

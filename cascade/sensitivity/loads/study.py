@@ -1,6 +1,7 @@
 """`LoadStudy`."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cascade import checks, memory
 from cascade.errors import GridError, InputError, counted, warn
+from cascade.flow.balancing import with_change
 from cascade.flow.network import check_grid
 from cascade.flow.system import RAMP_SHARE
 from cascade.grid import Grid
@@ -104,7 +106,7 @@ class LoadStudy:
         low, high = np.transpose(self._problem.bounds)
         inputs = np.random.default_rng(seed).uniform(low, high, (samples, len(low)))
         job = LoadJob(self._setup, inputs, {"seed": seed, "range": self._problem.bounds})
-        return self._run(job, seed, threads, executor, checkpoint, progress)
+        return self._run(job, threads, executor, checkpoint, progress)
 
     def run(
         self,
@@ -116,13 +118,17 @@ class LoadStudy:
         progress: bool = False,
     ) -> LoadResults:
         """Run a design, or your own multipliers: a row per sample and a column per input."""
-        seed = None
         if isinstance(inputs, Design):
-            inputs, seed = inputs.to_frame().drop(columns="run"), inputs.seed
-        table = self._checked_inputs(inputs)
+            if inputs.names != self._problem.names:
+                raise InputError("the design must have the inputs of the study's problem")
+            table, origin = self._checked_inputs(inputs.samples), inputs._identity()
+        else:
+            table = self._checked_inputs(inputs)
+            origin = {"table of inputs": table}
         self._require_memory(len(table))
-        job = LoadJob(self._setup, table, {"table of inputs": table})
-        return self._run(job, seed, threads, executor, checkpoint, progress)
+        return self._run(
+            LoadJob(self._setup, table, origin), threads, executor, checkpoint, progress
+        )
 
     def __repr__(self) -> str:
         inputs = counted(len(self._problem.names), "input")
@@ -152,7 +158,6 @@ class LoadStudy:
     def _run(
         self,
         job: LoadJob,
-        seed: int | None,
         threads: int | None,
         executor: Any,
         checkpoint: StrPath | None,
@@ -178,10 +183,16 @@ class LoadStudy:
             factors=self._problem.names,
             inputs=job.inputs,
             **arrays,
-            seed=seed,
+            seed=job.origin.get("seed"),
             options=setup.options(),
             _contingencies=setup.contingencies,
         )
+
+
+def with_equal_costs(grid: Grid) -> Grid:
+    """The grid with every generator at a cost of 1 per MWh, as in the paper's case B."""
+    linear = np.tile([2.0, 0, 0, 2, 1, 0], (grid.n_generator, 1))  # a row of MATPOWER's gencost
+    return with_change(replace(grid, costs=linear), "Set every generator's cost to 1 per MWh.")
 
 
 def _checked_range(name: str, given: Any) -> list[float]:

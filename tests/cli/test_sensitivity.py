@@ -1,0 +1,111 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cascade
+from cascade import sensitivity
+from tests.sensitivity.samples import FAULTS, split, toy_cascade
+
+PROBLEM = "Name,Min,Max,Distribution\nload,0.5,1.5,\nfault,0,5,Integer\nunused,0,1,uniform\n"
+DESIGN = sensitivity.sobol_design(FAULTS, 32, seed=0)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_design(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    DESIGN.to_csv("design.csv")
+
+
+def indices_of(cli, *arguments):
+    status, out, err = cli("sensitivity", *arguments, "--json", "--quiet")
+    assert status == 0, err
+    return pd.DataFrame(json.loads(out)["indices"])
+
+
+def test_design(cli, tmp_path):
+    (tmp_path / "problem.csv").write_text(PROBLEM)
+    answer = cli("sensitivity", "design", "problem.csv", "new.csv", "--blocks", 32, "--seed", 0)
+    assert answer == (0, "Wrote 160 runs in 32 blocks, with seed 0.\n", "")
+    assert (tmp_path / "new.csv").read_text() == (tmp_path / "design.csv").read_text()
+
+
+def test_sequences(cli):
+    runs = sensitivity.evaluate_sequences(toy_cascade, DESIGN)
+    rows = [
+        (n, t, relay, relay < "R4") for n, run in enumerate(runs) for t, relay in enumerate(run)
+    ]
+    pd.DataFrame(rows[::-1], columns=["run", "time", "relay", "area"]).to_csv("events.csv")
+    command = "sequences", "design.csv", "events.csv"
+    found = indices_of(cli, *command, "--seed", 0, "--save", "study.h5", "--csv", "out.csv")
+    expected = sensitivity.sequence_sobol(*split(runs, 3), factors=DESIGN.factors, seed=0)
+    for frame in found, pd.read_csv("out.csv"), cascade.load("study.h5").indices(seed=0).to_frame():
+        pd.testing.assert_frame_equal(frame, expected.to_frame())
+
+    found = indices_of(cli, *command, "--by", "area", "--keep-positions").query("output == 'True'")
+    expected = sensitivity.sequence_sobol(*split(runs, 3), by="R4".__gt__, keep_positions=True)
+    assert_allclose(found["total"], expected[True].total)
+    assert "needs a filled column 'type'" in cli("sensitivity", *command, "--by", "type")[2]
+
+
+@pytest.mark.filterwarnings("default::cascade.errors.CascadeWarning")
+def test_outputs(cli):
+    outputs = DESIGN.samples[:, :2] ** 2
+    frame = pd.DataFrame(outputs, columns=["p", "q"]).assign(shed=0).rename_axis("run")
+    frame[::-1].to_csv("outputs.csv")
+    found = indices_of(cli, "outputs", "design.csv", "outputs.csv", "--together")
+    assert_allclose(found["total"], sensitivity.sobol(*split(outputs, 3)).total)
+    _, out, err = cli("sensitivity", "outputs", "design.csv", "outputs.csv")
+    assert "warning: output 'shed' is constant" in err
+    assert "shed is constant, so it has no index" in out
+
+
+def test_given_data(cli):
+    x = np.random.default_rng(0).random((99, 2))
+    pd.DataFrame({"a": x[:, 0], "shed": x[:, 1] ** 2, "b": x[:, 1]}).to_csv("s.csv", index=False)
+    expected = sensitivity.given_data(x, x[:, 1] ** 2).first_order
+    command = "given-data", "s.csv", "--outputs", "shed"
+    assert_allclose(indices_of(cli, *command)["first_order"], expected)
+    assert_allclose(indices_of(cli, *command, "--inputs", "b")["first_order"], expected[1:])
+    assert cli("sensitivity", *command)[1].splitlines()[3].split() == ["b", f"{expected[1]:.3f}"]
+
+
+def test_loads(cli):
+    command = "loads", "case24_ieee_rts", "--samples", 16, "--seed", 0
+    found = indices_of(cli, *command, "--save", "study.h5", "--samples-csv", "samples.csv")
+    grid = cascade.load_grid("case24_ieee_rts")
+    results = sensitivity.LoadStudy(grid, sensitivity.contingency_list(grid)).sample(16, seed=0)
+    pd.testing.assert_frame_equal(found, results.given_data().to_frame())
+    pd.testing.assert_frame_equal(pd.read_csv("samples.csv"), cascade.load("study.h5").to_frame())
+
+
+@pytest.mark.filterwarnings("ignore:.*bootstrap resamples", "ignore:.*is constant")
+@pytest.mark.parametrize(("method", "column"), [("sobol", "total"), ("morris", "mu_star")])
+def test_loads_and_costs_by_design(cli, method, column):
+    command = "loads", "case24_ieee_rts", "--method", method, "--samples", 2, "--seed", 1
+    found = indices_of(cli, *command, "--equal-costs", "--cost-range", 0.9, 1.1, "--lines")
+    assert found["factor"].nunique() == 49
+    assert found[column].max() > 0
+
+
+@pytest.mark.parametrize(
+    ("design", "outputs", "message"),
+    [
+        (lambda d: d[:-1], lambda o: o, "has 5 runs a block, but this one has 159"),
+        (lambda d: d.drop(index=7), lambda o: o, "line 9 .* no run just before"),
+        (lambda d: d.iloc[:, ::-1], lambda o: o, "line 3 .* no run of a Sobol design"),
+        (lambda d: d, lambda o: o.drop(index=7), "no output for run 7"),
+        (lambda d: d, lambda o: o.assign(run=o["run"] + 1), "line 161 .* not in the design"),
+        (lambda d: d, lambda o: o.assign(run=o["run"] // 2), "listed twice"),
+        (lambda d: d, lambda o: o.assign(y=o["y"].where(o["run"] != 3)), "line 5: y needs a"),
+    ],
+)
+def test_tables_that_do_not_match(cli, design, outputs, message):
+    design(DESIGN.to_frame()).to_csv("design.csv", index=False)
+    outputs(pd.DataFrame({"run": range(160), "y": range(160)})).to_csv("outputs.csv", index=False)
+    status, _, err = cli("sensitivity", "outputs", "design.csv", "outputs.csv")
+    assert status == 2
+    assert re.search(message, err)

@@ -1,0 +1,228 @@
+import itertools
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import cascade
+from cascade import CascadeWarning, FileError, GridError, InputError, NumericalError
+from cascade.flow.dispatch import Dispatcher
+from cascade.sensitivity import LoadStudy, contingency_list, morris_design, sobol_design
+from cascade.sensitivity.loads import cascades
+from cascade.sensitivity.loads.contingencies import distinct_contingencies
+from cascade.sensitivity.loads.job import weighted_percentile
+from tests.grids import make_grid, parallel_lines, random_grid
+from tests.naive import sensitivity as naive
+
+
+@pytest.fixture(scope="module")
+def rts():
+    return cascade.load_grid("case24_ieee_rts")
+
+
+@pytest.fixture(scope="module")
+def study(rts):
+    return LoadStudy(rts, contingency_list(rts))
+
+
+@pytest.fixture(scope="module")
+def results(study):
+    return study.sample(48, seed=0)
+
+
+def assert_same(one, other):
+    assert one.to_frame().equals(other.to_frame())
+    assert_array_equal(one.outage_frequency, other.outage_frequency)
+
+
+def assert_as_a_simulator_per_sample(grid, contingencies, results, percentile=95, **options):
+    dispatcher, varied = Dispatcher(grid, secure=True), grid.buses.load_mw > 0
+    for row, factors in enumerate(results.inputs):
+        load_mw, cost_scale = grid.buses.load_mw.copy(), np.ones(grid.n_generator)
+        load_mw[varied] *= factors[: varied.sum()]
+        if len(factors) > varied.sum():
+            cost_scale[grid.generators.max_mw > 0] = factors[varied.sum() :]
+        dispatched = dispatcher.solve(load_mw=load_mw, cost_scale=cost_scale).grid
+        simulator = cascade.Simulator(dispatched, **{"rule": "instant", **options})
+        shed_mw, frequency = naive.load_indicators(simulator, contingencies, percentile)
+        assert results.shed_percentile_mw[row] == pytest.approx(shed_mw, abs=1e-5)
+        assert_allclose(results.outage_frequency[row], frequency, atol=1e-12)
+
+
+def test_the_papers_list(rts, study):
+    contingencies = contingency_list(rts)
+    assert Counter(map(len, contingencies)) == {1: 38, 2: 38 * 37, 3: 1000}
+    assert repr(study) == "LoadStudy('case24_ieee_rts', 17 inputs, 1,741 distinct sets)"
+    assert contingency_list(rts, seed=1) != contingencies
+
+
+def test_drawing_more_sets_than_exist_gives_each_once():
+    grid = parallel_lines([50] * 7).with_branches(in_service=np.arange(7) != 2)
+    expected = [s for k in (1, 2, 3) for s in itertools.combinations([0, 1, 3, 4, 5, 6], k)]
+    assert sorted(contingency_list(grid, pairs=99)) == sorted(expected)
+
+
+def test_loads_and_costs_equal_a_simulator_per_sample(rts):
+    contingencies = contingency_list(rts, pairs=150, triples=150)
+    results = LoadStudy(rts, contingencies, cost_range=(0.2, 5)).sample(3, seed=1)
+    assert results.factors[15:19] == ("L19", "L20", "G1(1)", "G1(2)")
+    assert len(results.factors) == 17 + 32
+    assert results.mean_failed_lines.all()
+    assert_as_a_simulator_per_sample(rts, contingencies, results)
+
+
+@pytest.mark.filterwarnings("ignore:.*had no N-1 secure")
+@pytest.mark.parametrize("seed", range(6))
+def test_awkward_grids_equal_a_simulator_per_sample(seed):
+    grid = random_grid(seed, margin=3)
+    rng = np.random.default_rng(seed)
+    contingencies = [rng.integers(grid.n_branch, size=rng.integers(7)) for _ in range(150)]
+    options = {"rule": ("instant", "thermal")[seed // 3], "percentile": 80, "ramp_share": 0.1}
+    results = LoadStudy(grid, contingencies, load_range=(0.2, 1.6), **options).sample(2, seed=0)
+    assert results.mean_failed_lines.all()
+    assert_as_a_simulator_per_sample(grid, contingencies, results, **options)
+
+
+@pytest.mark.parametrize("most_factors", [0, 20 * 38])
+def test_the_screen_changes_nothing(study, results, most_factors, monkeypatch):
+    monkeypatch.setattr(cascades, "_MOST_FACTORS", most_factors)
+    assert_same(study.sample(48, seed=0), results)
+
+
+def test_the_screen_covers_all_sets_that_do_not_split_the_grid(rts):
+    sets = distinct_contingencies(rts, contingency_list(rts, triples=0), None)
+    simulator = cascade.Simulator(cascade.dispatch(rts).grid)
+    screen = cascades.OverloadCascades(rts, simulator, sets).new_screen()
+    # Branch 7-8 is a bridge, alone and with 37 others; 7 more pairs cut the grid.
+    assert np.count_nonzero(~screen.applies) == 1 + 37 + 7
+
+
+def test_a_bridge_is_watched_beyond_the_loads_of_the_case():
+    # At its own load of 10 MW, bus 3 could never overload its 30 MW line.
+    generators = [(1, 10, 0, 100), (3, 0, 0, 25)]
+    grid = make_grid([0, 0, 10], generators, [(1, 2, 0.1, 0), (1, 2, 0.1, 0), (2, 3, 0.1, 30)])
+    simulator = cascade.Simulator(grid)
+    assert len(simulator._model.watch.branch) == 0
+    assert cascades._watch_all_rated(simulator).branch.tolist() == [2]
+
+
+def test_a_case_worked_by_hand():
+    study = LoadStudy(parallel_lines([40] * 3), [[0], [0, 1], [1, 0], [1, 2]], percentile=50)
+    with pytest.warns(CascadeWarning, match="1 of 3 samples had no N-1 secure dispatch"):
+        results = study.run([[0.3], [0.6], [1.0]])
+    assert_allclose(results.shed_percentile_mw, [0, 60, 80])
+    assert_allclose(results.outage_frequency, [[0, 0, 0], [0.25, 0, 0.5], [0.25, 0, 0.5]])
+    assert_allclose(results.dispatch_shed_mw, [0, 0, 20])
+    assert results.is_secure.tolist() == [True, True, False]
+
+
+def test_weights_act_as_repeats():
+    rng = np.random.default_rng(0)
+    values, weight = rng.random((5, 20)), rng.integers(4, size=20)
+    for percentile in (1, 50, 95, 100):
+        repeated = np.repeat(values, weight, axis=1)
+        expected = np.percentile(repeated, percentile, axis=1, method="inverted_cdf")
+        assert_array_equal(weighted_percentile(values, weight * 1.0, percentile), expected)
+    weighted = LoadStudy(parallel_lines([40] * 3), [[0], [0, 1]], weights=[0.75, 0.25])
+    assert weighted.run([[0.6]]).mean_failed_lines == [0.25]
+
+
+def test_own_simulator(rts):
+    def simulator(grid, outages):
+        run = cascade.Simulator(grid, rule="instant").run(outages)
+        return run.shed_mw, run.trips
+
+    contingencies = [[24, 27], [10], [27, 24], [25, 27], [0, 1]]
+    ours = LoadStudy(rts, contingencies).sample(3, seed=0)
+    own = LoadStudy(rts, contingencies, simulator=simulator).sample(3, seed=0)
+    assert ours.mean_failed_lines.any()
+    assert_allclose(own.shed_percentile_mw, ours.shed_percentile_mw, atol=1e-5)
+    assert_array_equal(own.outage_frequency, ours.outage_frequency)
+    for answer, message in (5.0, "must return"), ((np.nan, []), "finite"), ((0, [38]), "range"):
+        with pytest.raises(InputError, match=message):
+            LoadStudy(rts, [[0]], simulator=lambda *_, answer=answer: answer).sample(1)
+
+
+def test_threads_executors_and_resuming_give_the_same_bits(rts, study, results, tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(study.sample(48, seed=0, executor=pool), results)
+    study.sample(20, seed=0, threads=1, checkpoint=tmp_path / "kept")
+    assert_same(study.sample(48, threads=3, checkpoint=tmp_path / "kept"), results)
+    dearer = LoadStudy(replace(rts, costs=rts.costs * [1, 1, 1, 1, 2, 1, 1]), contingency_list(rts))
+    with pytest.raises(InputError, match="another cost table"):
+        dearer.sample(48, checkpoint=tmp_path / "kept")
+
+
+def test_short_kernel_calls_give_the_same_bits(study, results, monkeypatch):
+    monkeypatch.setattr(cascade.models.overload, "_ENTRIES_PER_CALL", 700_000)
+    assert_same(study.run(results.to_frame()[list(results.factors[::-1])]), results)
+
+
+def test_indices_from_each_method():
+    grid = make_grid([0, 40, 5], [(1, 45, 0, 200)], [(1, 2, 0.1, 0), (1, 3, 0.1, 50)])
+    study = LoadStudy(grid, [[0, 1]])  # The shed is 40 L2 + 5 L3.
+    blocks, steps = sobol_design(study.problem, 64, seed=0), morris_design(study.problem, 4, seed=0)
+    with pytest.warns(CascadeWarning, match="output 'mean_failed_lines' is constant"):  # noqa: PT031
+        sobol = study.run(blocks).sobol(blocks)["shed_percentile_mw"]
+        morris = study.run(steps).morris(steps)["shed_percentile_mw"]
+        given = study.sample(200, seed=0).given_data()["shed_percentile_mw"]
+    assert_allclose(sobol.total, [64 / 65, 1 / 65], atol=0.02)
+    assert_allclose(morris.mu, [0.7 * 40, 0.7 * 5])
+    assert_allclose(given.first_order, [64 / 65, 1 / 65], atol=0.07)
+    with pytest.raises(InputError, match="not the runs of that design"):
+        study.run(steps).sobol(blocks)
+
+
+def test_line_indices_cover_the_branches_that_vary(rts, results):
+    varying = np.flatnonzero(results.outage_frequency.std(axis=0) > 1e-12)
+    assert results.given_data(lines=True).outputs == tuple(map(rts.branch_label, varying))
+
+
+def test_storing(results, tmp_path):
+    cascade.save(results, tmp_path / "study.h5")
+    loaded = cascade.load(tmp_path / "study.h5")
+    assert_same(loaded, results)
+    assert (loaded.seed, loaded.options, repr(loaded)) == (0, results.options, repr(results))
+    cascade.save(replace(results, outage_frequency=np.zeros((48, 3))), tmp_path / "bad.h5")
+    with pytest.raises(FileError, match="do not match in shape"):
+        cascade.load(tmp_path / "bad.h5")
+
+
+def test_singular_equations_name_the_contingency():
+    grid = make_grid([0, 10], [(1, 10, 0, 99)], [(1, 2, x, 999) for x in (0.1, -0.1, 0.3, 0.4)])
+    with pytest.raises(NumericalError, match="after the outage of 2, 3"):
+        LoadStudy(grid, [[0], [2, 3]]).sample(2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"contingencies": []}, "list is empty"),
+        ({"contingencies": [[38]]}, "out of range"),
+        ({"weights": [1, 2]}, "weights must be 1 numbers"),
+        ({"weights": [0]}, "not all 0"),
+        ({"load_range": (1.2, 0.5)}, "load_range"),
+        ({"cost_range": (-1, 1)}, "cost_range"),
+        ({"percentile": 0}, "percentile"),
+        ({"simulator": "mine"}, "must be a function"),
+    ],
+)
+def test_bad_options(rts, options, message):
+    with pytest.raises(InputError, match=message):
+        LoadStudy(rts, **{"contingencies": [[0]], **options})
+
+
+def test_bad_grids_and_inputs(study):
+    with pytest.raises(GridError, match="no generator costs"):
+        LoadStudy(parallel_lines([50]), [[0]], cost_range=(0.9, 1.1))
+    with pytest.raises(GridError, match="no load"):
+        LoadStudy(parallel_lines([50], load=0), [[0]])
+    with pytest.raises(InputError, match="17 columns"):
+        study.run(np.ones((2, 3)))
+    with pytest.raises(InputError, match="multipliers"):
+        study.run(-np.ones((2, 17)))
+    with pytest.raises(InputError, match="take fewer"):
+        study.sample(10**14)
