@@ -1,7 +1,9 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import chain, pairwise
+from operator import iadd
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -101,8 +103,9 @@ class SequenceAccumulator(BlockAccumulator):
             runs = [self._as_list(run, sequence) for run, sequence in enumerate(runs)]
         start = _starts(np.fromiter(map(len, runs), np.int64, len(runs)))
         try:
-            found = map(self._codes.__getitem__, chain.from_iterable(runs))
-            codes = np.fromiter(found, np.int64, start[-1])
+            # These passes are most of an analysis, and are faster apart than chained.
+            relays: list[Any] = reduce(iadd, runs, [])
+            codes = np.fromiter(list(map(self._codes.__getitem__, relays)), np.int64, len(relays))
         except TypeError:
             for run, sequence in enumerate(runs):
                 checked_sequence(sequence, self._place(run))
