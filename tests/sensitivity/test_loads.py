@@ -119,6 +119,13 @@ def test_a_case_worked_by_hand():
     assert results.is_secure.tolist() == [True, True, False]
 
 
+def test_a_sample_on_which_the_solver_cycles_is_dispatched(study):
+    hard = np.random.default_rng(1).uniform(0.5, 1.2, (2876, 17))[-1]
+    results = study.run([hard])
+    assert results.is_secure.all()
+    assert results.shed_percentile_mw > 0
+
+
 def test_weights_act_as_repeats():
     rng = np.random.default_rng(0)
     values, weight = rng.random((5, 20)), rng.integers(4, size=20)
