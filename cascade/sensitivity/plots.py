@@ -18,7 +18,8 @@ _MOST_CURVES = 10  # as many as there are colours
 _MOST_COLUMNS = 50
 _MOST_ROWS = 40
 _MOST_THREADS = 300
-_MOST_LABELS = 6
+_MOST_LABELS = 10
+_LABEL_ROOM = 0.05  # as a share of an axis; a label closer to another is left out
 
 
 def bars(
@@ -67,9 +68,13 @@ def morris_diagram(
     """Sigma against mu. Inside the wedge, a mean is within two standard errors of 0."""
     ax = axes(ax)
     ax.scatter(mu, sigma, zorder=3)
+    points = np.column_stack([mu, sigma])
+    room, named = _LABEL_ROOM * np.abs(points).max(axis=0), list[int]()
     for factor in _leaders(np.hypot(mu, sigma), _MOST_LABELS):
-        point = mu[factor], sigma[factor]
-        ax.annotate(literal(factors[factor]), point, xytext=(4, 4), textcoords="offset points")
+        if (np.abs(points[named] - points[factor]) >= room).any(axis=1).all():
+            named.append(factor)
+            label = literal(factors[factor])
+            ax.annotate(label, points[factor], xytext=(4, 4), textcoords="offset points")
     top = 1.1 * np.nan_to_num(sigma).max()
     reach = 2 * top / np.sqrt(n_trajectories)
     ax.plot([-reach, 0, reach], [top, 0, top], "--", color="grey", label="mean = 2 standard errors")

@@ -47,8 +47,9 @@ def test_several_outputs_make_a_map_and_constant_ones_draw(runs):
 def test_morris_diagram_and_tornado():
     design = sensitivity.morris_design(ISHIGAMI | {"names": NAMES}, 20, seed=0)
     indices = sensitivity.morris(design, design.samples @ [1, -3, 2] + ishigami(design.samples) / 9)
-    points = drawn(indices.plot()).collections[0].get_offsets()
-    assert_allclose(points, np.column_stack([indices.mu, indices.sigma]))
+    ax = drawn(indices.plot())
+    assert sorted(tick_texts(ax.texts)) == NAMES
+    assert_allclose(ax.collections[0].get_offsets(), np.column_stack([indices.mu, indices.sigma]))
     widths = [bar.get_width() for bar in drawn(indices.plot_tornado()).patches]
     assert_allclose(widths, indices.mu[[1, 2, 0]])
 
