@@ -80,7 +80,9 @@ def read_events(
     refuse_rows(table, stray, f"the run is not among {runs.start:,} to {runs.stop - 1:,}")
     untimed, unnamed = table["time"].isna(), table["relay"] == ""
     refuse_rows(table, untimed != unnamed, "an event needs both a time and a relay")
-    table = table[~unnamed]
+    # An accented letter has two encodings, which must not make two relays.
+    texts = table.columns.intersection(["relay", "type", "area"])
+    table = table.assign(**{name: table[name].str.normalize("NFC") for name in texts})[~unnamed]
 
     names = sorted(table["relay"].unique(), key=_natural_order)
     relays: list[Relay] = [int(name) if _NUMBER.fullmatch(name) else name for name in names]
@@ -125,5 +127,10 @@ def _groups(table: pd.DataFrame, column: str, relay_of: dict[str, Relay]) -> dic
     if column not in table:
         return {}
     given = table[table[column] != ""].drop_duplicates(["relay", column])
-    refuse_rows(given, given.duplicated("relay"), f"the relay had another {column} before")
+    repeated = given.duplicated("relay")
+    for name, group in given.loc[repeated, ["relay", column]].to_numpy()[:1]:
+        before = given.loc[given["relay"] == name, column].iloc[0]
+        refuse_rows(
+            given, repeated, f"relay {name!r} has the {column} {group!r}, but had {before!r}"
+        )
     return {relay_of[name]: group for name, group in given[["relay", column]].to_numpy()}

@@ -31,7 +31,14 @@ def test_numbers_stay_numbers_and_runs_follow_the_design():
     assert events.types == {}
 
 
-def test_a_table_without_events():
+def test_both_encodings_of_an_accent_are_one_relay():
+    events = read_events(table((0, 1, "Cr\u00e9teil"), (1, 1, "Cre\u0301teil")), 2)
+    assert events.sequences == [["Créteil"], ["Créteil"]]
+
+
+def test_a_table_without_events(tmp_path):
+    (tmp_path / "events.csv").write_text("run,time,relay,type\n")
+    assert read_events(tmp_path / "events.csv", 1).sequences == [[]]
     assert read_events(table((0, None, None)), 2).sequences == [[], []]
 
 
@@ -41,7 +48,7 @@ def test_a_table_without_events():
         ([(0, 1, "A"), (5, 1, "A"), (6, 1, "A")], 5, r"row 1 \(and 1 other\).* not among 0 to 4"),
         ([(0, 1, "A")], range(1, 6), "not among 1 to 5"),
         ([(0, None, "A")], 5, "both a time and a relay"),
-        ([(0, 1, "A", "x"), (1, 1, "A", "y")], 5, "row 1 .* another type"),
+        ([(0, 1, "A", "x"), (1, 1, "A", "y")], 5, "row 1 .* 'A' has the type 'y', but had 'x'"),
         ([(0, 1, "A")], range(0, 6, 2), "consecutive"),
         ([(0, 1, "A")], 10**15, "so many runs"),
     ],
