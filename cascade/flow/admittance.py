@@ -98,14 +98,19 @@ def ybus(grid: Grid, *, outages: ArrayLike = ()) -> csr_array:
 
 def lay_out(matrix: csr_array) -> tuple[Ints, Pattern, Matrix]:
     """Order a matrix for elimination: each row's node, the factor's pattern, and the entries."""
-    count, entries = matrix.shape[0], matrix.tocoo()
+    rows, columns = matrix.nonzero()
+    apart = rows != columns
+    node, pattern, _ = eliminate(matrix.shape[0], rows[apart], columns[apart], "mmd")
+    return node, pattern, on_pattern(matrix, node, pattern)
+
+
+def on_pattern(matrix: csr_array, node: Ints, pattern: Pattern) -> Matrix:
+    """A matrix with row i as `node[i]`, on a pattern that has room for all its entries."""
+    count, entries = len(node), matrix.tocoo()
     apart = entries.row != entries.col
-    rows, columns, values = entries.row[apart], entries.col[apart], entries.data[apart]
-    node, pattern, _ = eliminate(count, rows, columns, "mmd")
-    rows, columns = node[rows], node[columns]
+    rows, columns = node[entries.row[apart]], node[entries.col[apart]]
     keys = pattern.columns.astype(np.int64) * count + pattern.rows
     places = np.searchsorted(keys, np.minimum(rows, columns) * count + np.maximum(rows, columns))
     sides = np.zeros((2, len(keys)), np.complex128)
-    sides[(rows < columns).astype(np.int64), places] = values
-    diagonal = matrix.diagonal().astype(np.complex128)[np.argsort(node)]
-    return node, pattern, Matrix(diagonal, *sides)
+    sides[(rows < columns).astype(np.int64), places] = entries.data[apart]
+    return Matrix(matrix.diagonal().astype(np.complex128)[np.argsort(node)], *sides)

@@ -1,0 +1,20 @@
+"""Z-bus, Kron reduction, three-phase short circuits, and the impact of faults on generators."""
+
+from cascade.faults.building import build_zbus
+from cascade.faults.impacts import impact
+from cascade.faults.impedance import SparseZbus, kron_reduce, update_zbus, ybus, zbus
+from cascade.faults.machines import machine_reactances
+from cascade.faults.short_circuits import ShortCircuit, short_circuit
+
+__all__ = [
+    "ShortCircuit",
+    "SparseZbus",
+    "build_zbus",
+    "impact",
+    "kron_reduce",
+    "machine_reactances",
+    "short_circuit",
+    "update_zbus",
+    "ybus",
+    "zbus",
+]
