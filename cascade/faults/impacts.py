@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cascade import checks, memory
 from cascade.errors import InputError
 from cascade.faults.inverse import Inverse, resonance_error
-from cascade.faults.prefault import FaultNetwork
+from cascade.faults.prefault import FaultNetwork, Prefault
 from cascade.faults.sets import as_tuple, set_sizes, set_table
 from cascade.flow import admittance
 from cascade.flow.network import dc_network
@@ -123,9 +123,13 @@ class ImpactModel:
         with self._lock:
             return self._case_state
 
-    def state(self, dispatch: Mapping[str, Floats]) -> State:
-        """The state under a dispatch, as `FaultNetwork.state` takes it."""
-        prefault, tables = self._network.state(dispatch), self._tables
+    def prefault(self, dispatch: Mapping[str, Floats]) -> Prefault:
+        """The intact grid under a dispatch, as `FaultNetwork.state` takes it."""
+        return self._network.state(dispatch)
+
+    def state(self, prefault: Prefault) -> State:
+        """The tables for that."""
+        tables = self._tables
         topology, rows = tables.topology, self._generators
         # Dead buses get a shunt, so that the matrix has an inverse. They stay at 0 V.
         shunts = (prefault.shunts + ~self._network.live)[tables.order]
@@ -162,7 +166,7 @@ class ImpactModel:
 
     @cached_property
     def _case_state(self) -> State:
-        return self.state({})
+        return self.state(self.prefault({}))
 
 
 class _Tables:

@@ -82,7 +82,7 @@ def _ratings_mva(grid: Grid) -> Floats:
     max_mw, max_mvar = (
         np.nan_to_num(x, posinf=0) for x in (generators.max_mw, generators.max_mvar)
     )
-    most_mw = np.maximum(max_mw, np.abs(generators.output_mw))
+    most_mw = np.where(max_mw > 0, max_mw, np.abs(generators.output_mw))
     estimate = np.where(most_mw > 0, most_mw / TYPICAL_POWER_FACTOR, max_mvar)
     stated = generators.base_mva
     plausible = (stated != grid.base_mva) & (stated >= most_mw) & (stated > 0)
