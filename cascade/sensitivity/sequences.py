@@ -1,5 +1,6 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
+import struct
 from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, pairwise
@@ -102,10 +103,11 @@ class SequenceAccumulator(BlockAccumulator):
         if not {list, tuple}.issuperset(map(type, runs)):
             runs = [self._as_list(run, sequence) for run, sequence in enumerate(runs)]
         start = _starts(np.fromiter(map(len, runs), np.int64, len(runs)))
+        codes = np.empty(start[-1], np.int64)
         try:
-            # These passes are most of an analysis, and are faster apart than chained.
+            # This is most of an analysis, and takes half as long again with `chain` and `fromiter`.
             relays: list[Any] = reduce(iadd, runs, [])
-            codes = np.fromiter(list(map(self._codes.__getitem__, relays)), np.int64, len(relays))
+            struct.pack_into(f"{len(codes)}q", codes.data, 0, *map(self._codes.__getitem__, relays))
         except TypeError:
             for run, sequence in enumerate(runs):
                 checked_sequence(sequence, self._place(run))
