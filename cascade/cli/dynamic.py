@@ -1,0 +1,183 @@
+"""`cascade dynamic`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cascade
+from cascade.cli import options
+from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.errors import FileError, InputError, counted
+from cascade.grid.frames import branch_frame
+from cascade.models import dynamic
+from cascade.models.dynamic import plots
+from cascade.models.dynamic.scenarios import Event
+
+_TABLES = ("machines", "wind_farms", "loads", "relays")
+_SHOWN = 20
+_ENDINGS = {
+    "settled": "The system had settled at",
+    "unsettled": "The system was still moving at",
+    "collapsed": "The system collapsed at",
+    "not_converged": "The network equations had no solution at",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case", nargs="?", help="a case name or file; default: the built-in 39-bus system"
+    )
+    group = parser.add_argument_group("dynamic data, which replace those of the built-in system")
+    for name in _TABLES:
+        group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help="a table")
+    _add_number(group, "--frequency-hz", "HZ", "the nominal frequency", 60.0)
+
+    group = parser.add_argument_group("disturbance")
+    faults = group.add_mutually_exclusive_group()
+    faults.add_argument("--fault", type=int, metavar="ROW", help="the branch, counted from 0")
+    faults.add_argument("--screen", action="store_true", help="fault each line in a run of its own")
+    _add_number(group, "--position", "SHARE", "where the fault is, from the from-bus", 0.5)
+    _add_number(group, "--clearing-s", "S", "how long it lasts before the branch opens", 0.07)
+    options.add_integer_list(group, "--outages", "ROW", "branches that open without a fault")
+    options.add_integer_list(group, "--generators", "ROW", "generators that are disconnected")
+
+    group = parser.add_argument_group("operating point and simulation")
+    _add_number(group, "--load-scale", "FACTOR", "multiply every load", 1.0)
+    group.add_argument(
+        "--wind",
+        type=float,
+        nargs="+",
+        metavar="SHARE",
+        help="each wind farm's share of its rating",
+    )
+    _add_number(group, "--step-s", "S", "the integration step", 0.01)
+    _add_number(group, "--duration-s", "S", "when a run ends at the latest", 120.0)
+    group.add_argument("--no-settle", action="store_true", help="integrate even while at rest")
+    group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    options.add_job_arguments(parser)
+    options.add_table_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="the relays that operated, or with --screen a row per line",
+        trajectories="angles, speeds and voltages over time, as CSV",
+        plot="a picture of them and of the relays",
+    )
+
+
+def _add_number(group: Any, name: str, metavar: str, summary: str, default: float) -> None:
+    text = f"{summary}; default: %(default)s"
+    group.add_argument(name, type=float, default=default, metavar=metavar, help=text)
+
+
+def run(args: argparse.Namespace) -> Output:
+    if args.fault is None and not (args.screen or args.outages or args.generators):
+        raise InputError("name the disturbance, with --fault, --screen, --outages or --generators")
+    if args.screen and (args.trajectories or args.plot):
+        raise InputError("--trajectories and --plot show one run; use --fault instead of --screen")
+    if not args.screen and (args.checkpoint or args.scheduler):
+        raise InputError("--checkpoint and --scheduler are for the many runs of --screen")
+    simulator = dynamic.Simulator(
+        _system(args), step_s=args.step_s, duration_s=args.duration_s, settle=not args.no_settle
+    )
+    simulator.operating_point(_scenario(args, None))  # If there is none, this says why.
+    return _screen(args, simulator) if args.screen else _simulate(args, simulator)
+
+
+def _system(args: argparse.Namespace) -> dynamic.System:
+    tables = {name: getattr(args, name) for name in _TABLES if getattr(args, name) is not None}
+    if args.case is None:
+        built_in = dynamic.ieee39()
+        if args.frequency_hz != built_in.frequency_hz:
+            raise InputError("--frequency-hz is for your own case; the built-in system has 60 Hz")
+        grid, tables = built_in.grid, {name: getattr(built_in, name) for name in _TABLES} | tables
+    elif "machines" in tables:
+        grid = cascade.load_grid(args.case)
+    else:
+        raise InputError("a case needs --machines; name no case to use the built-in 39-bus system")
+    reading = options.table_options(args)
+    return dynamic.System(grid, frequency_hz=args.frequency_hz, **tables, **reading)
+
+
+def _scenario(args: argparse.Namespace, faulted: int | None) -> dynamic.Scenario:
+    """The fault, if there is one, and the outages as it is cleared."""
+    events: list[Event] = []
+    timing = {}
+    if faulted is not None:
+        fault = dynamic.Fault(faulted, position=args.position, duration_s=args.clearing_s)
+        events, timing = [fault], {"time_s": fault.time_s + fault.duration_s}
+    events += [dynamic.Outage(row, **timing) for row in args.outages or ()]
+    events += [dynamic.GeneratorOutage(row, **timing) for row in args.generators or ()]
+    return dynamic.Scenario(events, load_scale=args.load_scale, wind=args.wind)
+
+
+def _simulate(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
+    traced = args.trajectories is not None or args.plot is not None
+    result = simulator.run(_scenario(args, args.fault), trajectories=traced)
+    grid, trips = simulator.system.grid, result.to_frame()
+    lines = options.grid_lines(grid)
+    if args.fault is not None:
+        lines += ["", f"Fault on branch {grid.branch_label(args.fault)} for {args.clearing_s:g} s"]
+    if len(trips):
+        times = trips["time_s"].map("{:.3f}".format)
+        rows = zip(trips["name"], times, trips["bus"], trips["area"], strict=True)
+        lines += ["", *table(["relay", "time s", "bus", "area"], rows)]
+    lines += [
+        "",
+        f"{_ENDINGS[result.outcome]} {result.end_s:.2f} s.",
+        f"{counted(len(trips), 'relay')} operated and {result.shed_mw:,.2f} MW was shed.",
+        f"Rotor-angle impact: {result.angle_impact_deg:,.1f} degrees.",
+    ]
+    data = {"grid": options.grid_data(grid), **_run_data(result), "trips": trips.to_dict("records")}
+    files: dict[str, Any] = {"csv": csv_of(result.to_frame)}
+    if (traces := result.trajectories) is not None:
+        files["trajectories"] = csv_of(traces.to_frame)
+        files["plot"] = lambda path: _save_plot(result, traces, path)
+    return Output(lines, data, files)
+
+
+def _screen(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
+    grid = simulator.system.grid
+    faulted = np.flatnonzero(grid.active_branches & (grid.branches.tap == 0)).tolist()
+    runs = simulator.run_many(
+        [_scenario(args, row) for row in faulted], **options.job_options(args)
+    )
+    frame = branch_frame(grid, np.array(faulted, np.int64)).join(runs.to_frame())
+    order = np.lexsort((-runs.angle_impact_deg, -runs.shed_mw, ~runs.failed))
+    rows = [
+        (
+            grid.branch_label(faulted[i]),
+            runs.outcome[i],
+            runs.n_trips[i],
+            f"{runs.shed_mw[i]:,.1f}",
+            f"{runs.angle_impact_deg[i]:,.1f}",
+        )
+        for i in order[:_SHOWN]
+    ]
+    header = ["faulted line (buses)", "outcome", "trips", "shed MW", "angle impact deg"]
+    lines = [*options.grid_lines(grid), "", f"The worst of {counted(len(runs), 'fault')}:", ""]
+    results = [options.branch_data(grid, row) | _run_data(runs[i]) for i, row in enumerate(faulted)]
+    data = {"grid": options.grid_data(grid), "runs": results}
+    return Output([*lines, *table(header, rows)], data, {"csv": csv_of(lambda: frame)})
+
+
+def _run_data(result: dynamic.Run) -> dict[str, Any]:
+    names = "outcome", "end_s", "shed_mw", "sequence", "angle_impact_deg", "max_angle_deg"
+    return {name: getattr(result, name) for name in names}
+
+
+def _save_plot(result: dynamic.Run, traces: dynamic.Trajectories, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    *panels, last = figure.subplots(2, 2).flat
+    for ax, quantity in zip(panels, plots.QUANTITIES, strict=True):
+        traces.plot(ax, quantity=quantity)
+    result.plot(last)
+    try:
+        figure.savefig(path)
+    except (OSError, ValueError) as error:
+        raise FileError(f"cannot write {path}: {error}") from None

@@ -1,0 +1,119 @@
+"""The types of relay, and the table that lists them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cascade.grid import Grid
+from cascade.io.tables import Column, TableSource
+from cascade.io.tables.columns import heading_key
+from cascade.models.dynamic.tables import Reading
+from kernels.dynamic.layout import ANGLE, SPEED, VOLTAGE
+from kernels.jit import Ints
+
+
+class RelayType(NamedTuple):
+    """What a relay watches, on which side of its threshold it runs, and what it can protect."""
+
+    signal: int
+    sign: int
+    family: str
+    devices: tuple[str, ...]
+
+
+RELAY_TYPES = {
+    "under_voltage": RelayType(VOLTAGE, -1, "voltage", ("machine", "wind farm")),
+    "over_voltage": RelayType(VOLTAGE, 1, "voltage", ("machine", "wind farm")),
+    "under_speed": RelayType(SPEED, -1, "frequency", ("machine",)),
+    "over_speed": RelayType(SPEED, 1, "frequency", ("machine",)),
+    "out_of_step": RelayType(ANGLE, 1, "out_of_step", ("machine",)),
+    "under_frequency": RelayType(SPEED, -1, "frequency", ("wind farm",)),
+    "over_frequency": RelayType(SPEED, 1, "frequency", ("wind farm",)),
+    "load_shedding": RelayType(SPEED, -1, "frequency", ("load",)),
+}
+_COLUMNS = (
+    Column("name", "text", required=False, allow_blank=True),
+    Column("type", "text"),
+    Column("generator", "integer", aliases=("gen",), required=False, allow_blank=True, at_least=0),
+    Column("bus", "integer", required=False, allow_blank=True),
+    Column("threshold", at_least=0),
+    Column("delay_s", aliases=("delay",), at_least=0),
+    Column("share", required=False, allow_blank=True, at_least=0, at_most=1),
+    Column("area", "integer", required=False, allow_blank=True),
+)
+_ROUNDING = 1e-9
+
+
+def read_relays(
+    source: TableSource | None,
+    grid: Grid,
+    devices: Mapping[str, Ints],
+    options: Mapping[str, Any],
+) -> pd.DataFrame:
+    """The relays, each with its name, bus, area and family.
+
+    Args:
+        devices: The generator rows of each "machine" and "wind farm", and the bus of each "load".
+    """
+    table = Reading("relays", source, _COLUMNS, options)
+    frame = table.frame
+    frame[["generator", "bus", "area"]] = frame[["generator", "bus", "area"]].astype("Int64")
+    types = frame["type"].map(heading_key).map({heading_key(name): name for name in RELAY_TYPES})
+    table.refuse(
+        types.isna(), lambda row: f"type {row['type']!r} is not one of {', '.join(RELAY_TYPES)}"
+    )
+    frame["type"] = types.astype(object)
+    _check_devices(table, devices)
+
+    sheds = frame["type"] == "load_shedding"
+    generator_bus = frame["generator"].map(pd.Series(grid.generators.bus)).astype("Int64")
+    table.refuse(
+        (frame["bus"] != generator_bus).fillna(False),
+        lambda row: f"generator {row['generator']} is not at bus {row['bus']}",
+    )
+    frame["bus"] = frame["bus"].fillna(generator_bus).astype(np.int64)
+    bus_area = pd.Series(grid.buses.area[grid.bus_rows(frame["bus"].to_numpy())], frame.index)
+    frame["area"] = frame["area"].fillna(bus_area).astype(np.int64)
+    table.refuse(sheds != frame["share"].notna(), "load_shedding needs a share, and no other type")
+    table.refuse(
+        frame.groupby("bus")["share"].cumsum() > 1 + _ROUNDING,
+        lambda row: f"the shares at bus {row['bus']} add up to more than 1",
+    )
+
+    named = frame["name"].notna() & (frame["name"] != "")
+    frame["name"] = frame["name"].astype(object).where(named, _default_names(frame))
+    table.refuse(frame["name"].duplicated(), lambda row: f"the name {row['name']!r} is taken")
+    frame["family"] = [RELAY_TYPES[name].family for name in frame["type"]]
+    return frame.reset_index(drop=True).rename_axis("relay")
+
+
+def _check_devices(table: Reading, devices: Mapping[str, Ints]) -> None:
+    frame = table.frame
+    for name, relay_type in RELAY_TYPES.items():
+        key = "bus" if name == "load_shedding" else "generator"
+        known = np.concatenate([devices[device] for device in relay_type.devices])
+        table.refuse(
+            (frame["type"] == name) & ~frame[key].isin(known),
+            f"{name} needs the {key} of a {' or '.join(relay_type.devices)} in service",
+        )
+    table.refuse(
+        (frame["type"] == "load_shedding") & frame["generator"].notna(),
+        "load_shedding takes a bus, and no generator",
+    )
+
+
+def _default_names(frame: pd.DataFrame) -> pd.Series:
+    """As in "gen 3 over_speed", or "bus 8 load_shedding 2" where a device has several alike."""
+    owners = [
+        f"bus {bus} {kind}" if kind == "load_shedding" else f"gen {generator} {kind}"
+        for bus, generator, kind in zip(
+            frame["bus"], frame["generator"], frame["type"], strict=True
+        )
+    ]
+    names = pd.Series(owners, frame.index, object)
+    stage = (names.groupby(names).cumcount() + 1).astype(str)
+    return names.where(~names.duplicated(keep=False), names + " " + stage)

@@ -1,0 +1,134 @@
+"""What happens in a run, and the operating point that it starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import Any
+
+from cascade import checks
+from cascade.errors import InputError
+
+_DISTURBANCE_S = 1.0
+_LEAST_IMPEDANCE_PU = 1e-8
+
+
+def _check(instance: object, name: str, check: Any, **bounds: float) -> None:
+    object.__setattr__(instance, name, check(name, getattr(instance, name), **bounds))
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A three-phase short circuit on a branch.
+
+    Attributes:
+        position: The share of the branch between its from-bus and the fault. At 0 or 1 the fault
+            is at a bus.
+        opens: Whether the branch opens when the fault is cleared.
+        reactance_pu: From the fault to earth, as is `resistance_pu`, on the grid's base.
+    """
+
+    branch: int
+    _: KW_ONLY
+    position: float = 0.5
+    time_s: float = _DISTURBANCE_S
+    duration_s: float = 0.07
+    opens: bool = True
+    resistance_pu: float = 0.0
+    reactance_pu: float = 1e-4
+
+    def __post_init__(self) -> None:
+        _check(self, "branch", checks.integer)
+        _check(self, "position", checks.number, at_least=0, at_most=1)
+        _check(self, "duration_s", checks.number, above=0)
+        _check(self, "time_s", checks.number, at_least=0)
+        for name in "resistance_pu", "reactance_pu":
+            _check(self, name, checks.number, at_least=0, at_most=1e6)
+        checks.instance("opens", self.opens, bool, "give True or False")
+        if self.resistance_pu + self.reactance_pu < _LEAST_IMPEDANCE_PU:
+            raise InputError(
+                f"a fault needs a resistance_pu or reactance_pu of {_LEAST_IMPEDANCE_PU:g} or more"
+            )
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A branch opens, without a fault."""
+
+    branch: int
+    _: KW_ONLY
+    time_s: float = _DISTURBANCE_S
+
+    def __post_init__(self) -> None:
+        _check(self, "branch", checks.integer)
+        _check(self, "time_s", checks.number, at_least=0)
+
+
+@dataclass(frozen=True)
+class GeneratorOutage:
+    """The machine or wind farm of a generator row is disconnected."""
+
+    generator: int
+    _: KW_ONLY
+    time_s: float = _DISTURBANCE_S
+
+    def __post_init__(self) -> None:
+        _check(self, "generator", checks.integer)
+        _check(self, "time_s", checks.number, at_least=0)
+
+
+Event = Fault | Outage | GeneratorOutage
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Events, with the operating point and relay settings that they meet.
+
+    Attributes:
+        load_scale: Multiplies every load. The machines follow in proportion to their output.
+        wind: Each wind farm's output as a share of its rating. The machines make room for it.
+        output_mw: Your own dispatch, by generator row. It cannot be combined with `wind`.
+        thresholds: By relay name, in place of those in the system's table.
+    """
+
+    events: Event | Iterable[Event] = ()
+    _: KW_ONLY
+    load_scale: float = 1.0
+    wind: Sequence[float] | None = None
+    output_mw: Sequence[float] | None = None
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "events", _events(self.events))
+        _check(self, "load_scale", checks.number, above=0, at_most=1e6)
+        if self.wind is not None and self.output_mw is not None:
+            raise InputError("give wind or output_mw, not both: output_mw covers the wind farms")
+        if self.wind is not None:
+            _check(self, "wind", _numbers, at_least=0, at_most=1)
+        if self.output_mw is not None:
+            _check(self, "output_mw", _numbers)
+        checks.instance("thresholds", self.thresholds, Mapping, "map relay names to numbers")
+        threshold = partial(checks.number, "a threshold", at_least=0)
+        checked = {name: threshold(value) for name, value in self.thresholds.items()}
+        object.__setattr__(self, "thresholds", checked)
+
+
+def as_scenario(given: Scenario | Event | Iterable[Event]) -> Scenario:
+    """A scenario, from one or from its events."""
+    return given if isinstance(given, Scenario) else Scenario(given)
+
+
+def _events(given: Any) -> tuple[Event, ...]:
+    events = tuple(given) if isinstance(given, Iterable) else (given,)
+    for event in events:
+        if not isinstance(event, Event):
+            raise InputError(f"an event is a Fault, an Outage or a GeneratorOutage, not {event!r}")
+    return events
+
+
+def _numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
+    array = checks.floats(name, values)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a flat list of numbers, not of shape {array.shape}")
+    return tuple(checks.number(name, value, **bounds) for value in array.tolist())

@@ -1,0 +1,240 @@
+"""The time-domain simulator."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks, memory
+from cascade.errors import InputError, NumericalError
+from cascade.flow.ac import AcFlow
+from cascade.io.files import StrPath
+from cascade.jobs import Arrays, Job, run_job
+from cascade.models.dynamic.devices import time_constants_s
+from cascade.models.dynamic.model import Model, Plan
+from cascade.models.dynamic.runs import OUTCOMES, Run, Runs, Trajectories
+from cascade.models.dynamic.scenarios import Event, Outage, Scenario, as_scenario
+from cascade.models.dynamic.system import System
+from cascade.runner import Worker, stop_if_cancelled
+from kernels.dynamic import layout
+from kernels.dynamic.run import advance
+from kernels.jit import Floats, Ints
+
+Disturbance = Scenario | Event | Iterable[Event]
+
+# The Runge-Kutta step is stable up to 2.78 time constants.
+_MAX_STEP_IN_TIME_CONSTANTS = 2.5
+_MIN_STEP_S, _MAX_STEPS = 1e-6, 10**9
+# Buses times steps in one call of the kernel, between which Ctrl-C is heard.
+_WORK_PER_CALL = 500_000
+
+
+class _Ending(NamedTuple):
+    outcome: int
+    end_s: float
+    shed_mw: float
+    max_angle_deg: Floats
+    trips: Ints
+    trip_times: Floats
+
+
+class Simulator:
+    """Simulates a system from its AC power flow. Threads may share one.
+
+    Args:
+        step_s: Of the fourth-order Runge-Kutta method. Steps are cut short to meet each switching.
+        duration_s: When a run ends at the latest.
+        settle: Whether to skip ahead while nothing moves, and to end once nothing more is due.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        step_s: float = 0.01,
+        duration_s: float = 120.0,
+        settle: bool = True,
+    ) -> None:
+        checks.instance("system", system, System, "make one with cascade.dynamic.System(grid, ...)")
+        checks.instance("settle", settle, bool, "give True or False")
+        step_s = checks.number("step_s", step_s, at_least=_MIN_STEP_S)
+        duration_s = checks.number("duration_s", duration_s, above=0, at_most=_MAX_STEPS * step_s)
+        _check_step(system, step_s)
+        self._system, self._model = system, Model(system)
+        self._options: dict[str, Any] = {
+            "step_s": step_s,
+            "duration_s": duration_s,
+            "settle": settle,
+        }
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    def run(self, scenario: Disturbance = (), *, trajectories: bool = False) -> Run:
+        """Simulate a `Scenario`, or events at the case's own operating point."""
+        plan = self._plan(scenario)
+        samples = [self._samples(0)] if trajectories else None
+        if trajectories:
+            rows = self._options["duration_s"] / self._options["step_s"]
+            size_bytes = 3 * rows * self._samples(1).nbytes
+            memory.require(size_bytes, "keeping the trajectories", "choose a shorter duration_s")
+        ending = self._simulate(plan, samples)
+        return Run(
+            system=self.system,
+            **(ending._asdict() | {"outcome": OUTCOMES[ending.outcome]}),
+            trajectories=self._trajectories(np.concatenate(samples)) if samples else None,
+        )
+
+    def run_many(
+        self,
+        scenarios: Iterable[Disturbance],
+        *,
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
+        progress: bool = False,
+    ) -> Runs:
+        """Simulate each scenario. A run that fails is recorded as such, and affects no other."""
+        checks.instance("scenarios", scenarios, Iterable, "give a list, or call run")
+        plans = [self._plan(scenario) for scenario in scenarios]
+        arrays = run_job(
+            _Batch(self, plans),
+            len(plans),
+            threads=threads,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+            label="simulating",
+            unit="run",
+        )
+        named: dict[str, Any] = arrays | {"outcome": np.array(OUTCOMES)[arrays["outcome"]]}
+        return Runs(system=self.system, **self._options, **named)
+
+    def shed_mw(self, branches: ArrayLike) -> float:
+        """The load lost when these branch rows open together; all of it if the run fails.
+
+        This is the function that `cascade.risk.random_chemistry` takes as a simulator.
+        """
+        grid = self.system.grid
+        run = self.run(map(Outage, checks.rows("branch", branches, grid.n_branch).tolist()))
+        if run.outcome == "no_power_flow":
+            self.operating_point()  # It raises the reason.
+        return max(grid.total_load_mw, run.shed_mw) if run.failed else run.shed_mw
+
+    def operating_point(self, scenario: Disturbance = ()) -> AcFlow:
+        """The power flow that a scenario starts from. Raises a `NumericalError` if it has none."""
+        return self._model.flow(self._model.plan(as_scenario(scenario)))
+
+    def _plan(self, scenario: Disturbance) -> Plan:
+        plan = self._model.plan(as_scenario(scenario))
+        if len(plan.events) and plan.events["time"][-1] > self._options["duration_s"]:
+            raise InputError(
+                f"a scenario switches at {plan.events['time'][-1]:g} s, but runs end at "
+                f"{self._options['duration_s']:g} s; choose a longer duration_s"
+            )
+        return plan
+
+    def _simulate(self, plan: Plan, samples: list[Floats] | None = None) -> _Ending:
+        """One run, which appends its trajectories to `samples`."""
+        try:
+            flow = self._model.flow(plan)
+        except NumericalError:
+            angles = np.zeros(len(self._model.devices.machines))
+            return _Ending(
+                layout.NO_POWER_FLOW, 0.0, 0.0, angles, np.zeros(0, np.int64), angles[:0]
+            )
+        steps = max(_WORK_PER_CALL // self.system.grid.n_bus, 1)
+        work = self._model.workspace(
+            plan,
+            flow,
+            self._samples(steps if samples else 0),
+            step=self._options["step_s"],
+            end=self._options["duration_s"],
+            settles=self._options["settle"],
+        )
+        clock, outcome = work.clock, layout.RUNNING
+        while outcome == layout.RUNNING:
+            stop_if_cancelled()
+            outcome = advance(work, steps)
+            if samples:
+                samples.append(work.samples[: clock.n_sample].copy())
+        machines, _, loads = work.devices
+        shed_pu = (1 - loads["connected"]) @ np.maximum(loads["demand"].real, 0)
+        return _Ending(
+            outcome,
+            float(clock.time),
+            float(shed_pu * self.system.grid.base_mva),
+            np.degrees(machines["widest_angle"]),
+            work.protection.trips[: clock.n_trip].copy(),
+            work.protection.trip_times[: clock.n_trip].copy(),
+        )
+
+    def _samples(self, rows: int) -> Floats:
+        return np.empty((rows, 1 + 2 * len(self._model.devices.machines) + self.system.grid.n_bus))
+
+    def _trajectories(self, samples: Floats) -> Trajectories:
+        count = len(self._model.devices.machines)
+        time_s, angle, speed, voltage = np.split(samples, [1, 1 + count, 1 + 2 * count], axis=1)
+        return Trajectories(
+            system=self.system,
+            time_s=time_s[:, 0].copy(),
+            angle_deg=np.degrees(angle),
+            frequency_hz=self.system.frequency_hz * (1 + speed),
+            voltage_pu=voltage[:, self._model.switchboard.node],
+        )
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self._options.items())
+        return f"Simulator({self.system!r}, {options})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Simulator, self.system, **self._options), ()
+
+
+class _Batch(Job):
+    name = "dynamic_runs"
+
+    def __init__(self, simulator: Simulator, plans: Sequence[Plan]) -> None:
+        self.simulator, self.plans = simulator, plans
+
+    def new_worker(self) -> Worker[Arrays]:
+        return self._work
+
+    def _work(self, first: int, end: int) -> Arrays:
+        endings = [self.simulator._simulate(plan) for plan in self.plans[first:end]]
+        n_machine = len(self.simulator._model.devices.machines)
+        return {
+            "outcome": np.array([run.outcome for run in endings], np.int64),
+            "end_s": np.array([run.end_s for run in endings]),
+            "shed_mw": np.array([run.shed_mw for run in endings]),
+            "max_angle_deg": np.reshape([run.max_angle_deg for run in endings], (-1, n_machine)),
+            "n_trips": np.array([len(run.trips) for run in endings], np.int64),
+            "trips": np.array([row for run in endings for row in run.trips], np.int64),
+            "trip_times": np.array([time for run in endings for time in run.trip_times]),
+        }
+
+    def identity(self) -> dict[str, Any]:
+        digest = hashlib.sha256()
+        for plan in self.plans:
+            digest.update(repr([np.asarray(part).tolist() for part in plan]).encode())
+        simulator = self.simulator
+        tree = {"system": simulator.system._to_tree(), "scenarios": digest.hexdigest()}
+        return tree | simulator._options
+
+
+def _check_step(system: System, step_s: float) -> None:
+    constants_s = time_constants_s(system)
+    row = constants_s.min(axis=1).idxmin()
+    own_s = constants_s.loc[[row]].min()
+    part, fastest_s = own_s.idxmin(), own_s.min()
+    if step_s > _MAX_STEP_IN_TIME_CONSTANTS * fastest_s:
+        raise InputError(
+            f"a step of {step_s:g} s is too long for generator row {row}, whose {part} has a time "
+            f"constant of {fastest_s:.3g} s; choose a step_s of at most {2 * fastest_s:.2g}"
+        )

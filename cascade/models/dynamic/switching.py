@@ -1,0 +1,114 @@
+"""The branches, and a scenario's events as changes to them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cascade.errors import InputError
+from cascade.flow import admittance
+from cascade.flow.ordering import eliminate
+from cascade.models.dynamic.devices import records_of
+from cascade.models.dynamic.scenarios import Event, Fault, GeneratorOutage, Outage
+from cascade.models.dynamic.system import System
+from cascade.models.dynamic.timers import generator_targets
+from kernels.dynamic import layout
+from kernels.dynamic.layout import Table
+
+Ports = tuple[complex, ...]
+_OPEN: Ports = (0j, 0j, 0j, 0j)
+
+
+class Switchboard:
+    """The network in elimination order.
+
+    Attributes:
+        node: Each bus row's place in that order.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._grid = grid = system.grid
+        self._generators = generator_targets(system)
+        self._models = admittance.pi_models(grid)
+        rows = np.flatnonzero(grid.active_branches)
+        self._place = {row: place for place, row in enumerate(rows.tolist())}
+        ends = grid.from_row[rows], grid.to_row[rows]
+        self.node, self.pattern, _ = eliminate(grid.n_bus, *ends, "mmd")
+        self.shunts = admittance.bus_shunts_pu(grid)[np.argsort(self.node)]
+
+        one, other = (self.node[end] for end in ends)
+        keys = self.pattern.columns.astype(np.int64) * grid.n_bus + self.pattern.rows
+        wanted = np.minimum(one, other) * grid.n_bus + np.maximum(one, other)
+        self._ports = ports = admittance.two_ports(self._models, grid.active_branches)
+        self.branches = records_of(
+            layout.BRANCH,
+            len(rows),
+            from_self=ports.ff[rows],
+            from_to=ports.ft[rows],
+            to_from=ports.tf[rows],
+            to_self=ports.tt[rows],
+            from_node=one,
+            to_node=other,
+            entry=np.searchsorted(keys, wanted),
+            closed=True,
+        )
+
+    def schedule(self, events: Iterable[Event]) -> Table:
+        """The events in order of time. One on what is already disconnected has no effect."""
+        changes: list[tuple[Any, ...]] = []
+        opened: set[int] = set()
+        faulted_until: dict[int, float] = {}
+        for event in sorted(events, key=lambda event: event.time_s):
+            if isinstance(event, GeneratorOutage):
+                _check_row("generator", event.generator, self._grid.n_generator)
+                if target := self._generators.get(event.generator):
+                    changes.append((*_OPEN, event.time_s, *target, False))
+                continue
+            row = event.branch
+            _check_row("branch", row, self._grid.n_branch)
+            if isinstance(event, Fault) and row not in self._place:
+                raise InputError(f"branch {self._grid.branch_label(row)} is out of service")
+            if event.time_s < faulted_until.get(row, -math.inf):
+                raise InputError(
+                    f"branch {self._grid.branch_label(row)} has an event at {event.time_s:g} s, "
+                    f"while its fault lasts until {faulted_until[row]:g} s"
+                )
+            if row in opened or row not in self._place:
+                continue
+            steps = self._steps(event)
+            for time_s, ports in steps:
+                target = layout.SWITCH_BRANCH, self._place[row]
+                changes.append((*ports, time_s, *target, ports is not _OPEN))
+            if isinstance(event, Fault):
+                faulted_until[row] = steps[-1][0]
+            if steps[-1][1] is _OPEN:
+                opened.add(row)
+        return np.array(sorted(changes, key=lambda change: change[len(_OPEN)]), layout.EVENT)
+
+    def _steps(self, event: Fault | Outage) -> list[tuple[float, Ports]]:
+        if isinstance(event, Outage):
+            return [(event.time_s, _OPEN)]
+        cleared = _OPEN if event.opens else tuple(port[event.branch] for port in self._ports)
+        return [(event.time_s, self._faulted(event)), (event.time_s + event.duration_s, cleared)]
+
+    def _faulted(self, fault: Fault) -> Ports:
+        """The branch as two pi sections, with the faulted point between them eliminated."""
+        ratio, impedance, charging = (complex(part[fault.branch]) for part in self._models)
+        near_share, far_share = fault.position, 1 - fault.position
+        near, far = near_share * impedance, far_share * impedance
+        earth = 1 / (1 / complex(fault.resistance_pu, fault.reactance_pu) + charging)
+        star = near * far + earth * impedance
+        return (
+            ((far + earth) / star + near_share * charging) / abs(ratio) ** 2,
+            -earth / star / ratio.conjugate(),
+            -earth / star / ratio,
+            (near + earth) / star + far_share * charging,
+        )
+
+
+def _check_row(noun: str, row: int, count: int) -> None:
+    if row >= count:
+        raise InputError(f"{noun} row {row} is out of range: there are {count:,}, numbered from 0")
