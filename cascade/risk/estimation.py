@@ -2,44 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cascade import checks
+from cascade.errors import InputError
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
+from cascade.models.overload import Simulator
 from cascade.results import Result
+from cascade.risk import plots
 from cascade.risk.malignancies import Malignancies
-from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
+from cascade.risk.oracles import ShedFunction
+from cascade.risk.outage_model import CorrelationFunction, OutageModel
+from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
+from cascade.risk.set_sizes import SetSize, set_size
 from kernels.jit import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+
+# Larger sets are seldom found twice, so nothing tells how many of them there are.
+_EXTRAPOLATED_SIZES = (2, 3)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Risk(Result):
     """The expected load shed by blackouts: each set's probability times its shed, summed.
 
+    `risk_mw` counts the sets found. `lower_mw`, `upper_mw` and `fitted_mw` scale the risk of the
+    N-2 and N-3 sets to estimates of how many there are in all. Those are no guarantees; for a
+    confidence interval, see `sample_triples`.
+
     Attributes:
-        risk_by_size_mw: The risk of the malignancies of each size.
+        risk_by_size_mw: The risk of the malignancies found of each size.
         is_lower_bound: Whether sets of the sizes counted may be missing.
         branch_share: Each branch row's share of the risk. A set's risk is split evenly among its
             branches, so the shares sum to 1 (or are all 0, without any risk).
+        set_sizes: The estimates of the number of N-2 and of N-3 sets, where any was found.
+        integration_error_mw: How far the error of the joint probabilities may move `risk_mw`.
     """
 
     grid: Grid | None
+    rho0: float
+    length_km: float
     risk_by_size_mw: Mapping[int, float]
     is_lower_bound: bool
     branch_share: Floats
+    set_sizes: Mapping[int, SetSize]
+    integration_error_mw: float
 
     @property
     def risk_mw(self) -> float:
-        """The risk of all sizes together."""
+        """The risk of all sets found."""
         return float(sum(self.risk_by_size_mw.values()))
+
+    @property
+    def lower_mw(self) -> float:
+        """The risk by Chao's estimates."""
+        return sum(self.lower_by_size_mw.values(), 0.0)
+
+    @property
+    def upper_mw(self) -> float | None:
+        """The risk by the RCP estimates, and at least `lower_mw`. None without a simulator."""
+        return _total(self.upper_by_size_mw)
+
+    @property
+    def fitted_mw(self) -> float | None:
+        """The risk by the Weibull fits. None if there is no fit."""
+        return _total(self._scaled(lambda size: size.weibull))
+
+    @property
+    def lower_by_size_mw(self) -> dict[int, float]:
+        """`lower_mw`, by size."""
+        return self._scaled(lambda size: size.chao) or {}
+
+    @property
+    def upper_by_size_mw(self) -> dict[int, float] | None:
+        """`upper_mw`, by size."""
+        return self._scaled(lambda size: size.rcp and max(size.rcp, size.chao))
+
+    def _scaled(self, count_of: Callable[[SetSize], float | None]) -> dict[int, float] | None:
+        by_size_mw = dict(self.risk_by_size_mw)
+        for k, size in self.set_sizes.items():
+            if (count := count_of(size)) is None:
+                return None
+            by_size_mw[k] *= count / size.found
+        return by_size_mw
 
     def to_frame(self) -> pd.DataFrame:
         """The branches that carry any risk, the largest share first."""
@@ -47,23 +100,107 @@ class Risk(Result):
         share = self.branch_share[rows]
         return branch_frame(self.grid, rows, risk_mw=share * self.risk_mw, share=share)
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each branch's share of the risk: on a map, or without coordinates as bars."""
+        if self.grid is None or self.grid.coordinates is None:
+            return plots.branch_bars(self.grid, self.branch_share, ax)
+        return plots.branch_map(self.grid, self.branch_share, ax)
+
     def __repr__(self) -> str:
         return f"Risk({'at least ' if self.is_lower_bound else ''}{self.risk_mw:.4g} MW)"
 
 
-def estimate(found: Malignancies, *, outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY) -> Risk:
-    """The risk that the malignancies found carry, if branches fail independently."""
-    checks.instance("found", found, Malignancies, "get one from random_chemistry")
-    probability = outage_probabilities(outage_probability, found.n_branch, found._can_fail)
-    by_size, by_branch = {}, np.zeros(found.n_branch)
-    for size in found.sizes:
-        sets = found.sets(size)
-        risk_mw = probability[sets].prod(axis=1) * found.shed_mw(size)
-        by_size[size] = float(risk_mw.sum())
-        by_branch += np.bincount(sets.ravel(), np.repeat(risk_mw / size, size), found.n_branch)
-    return Risk(
-        grid=found.grid,
-        risk_by_size_mw=by_size,
-        is_lower_bound=True,
-        branch_share=by_branch / (by_branch.sum() or 1),
+def estimate(
+    found: Malignancies,
+    *,
+    outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
+    rho0: float = 0.0,
+    length_km: float | None = None,
+    correlation: CorrelationFunction | None = None,
+    grid: Grid | None = None,
+    simulator: Simulator | ShedFunction | None = None,
+    max_size: int | None = None,
+    threads: int | None = None,
+) -> Risk:
+    """The risk that the malignancies found carry. By default branches fail independently.
+
+    Args:
+        outage_probability, rho0, length_km, correlation: See `OutageModel`.
+        grid: The grid with coordinates, if the one searched had none.
+        simulator: The one that was searched, for `upper_mw`. See `set_size`.
+        max_size: The largest sets to count. All by default.
+    """
+    grid = located_grid(found, grid)
+    model = OutageModel(
+        grid or found.n_branch,
+        outage_probability=outage_probability,
+        rho0=rho0,
+        length_km=length_km,
+        correlation=correlation,
     )
+    return Assessment(found, grid, simulator, max_size, threads).risk(model)
+
+
+def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
+    """The grid given, if it has the branches that were searched; or else the one searched."""
+    checks.instance("found", found, Malignancies, "get one from random_chemistry")
+    if given is None:
+        return found.grid
+    checks.instance("grid", given, Grid, "get one from cascade.with_coordinates")
+    searched = found.grid or given
+    if not (
+        given.n_branch == found.n_branch
+        and np.array_equal(given.branches.from_bus, searched.branches.from_bus)
+        and np.array_equal(given.branches.to_bus, searched.branches.to_bus)
+        and all(given.active_branches[found.sets(k)].all() for k in found.sizes)
+    ):
+        raise InputError(f"{given.name} does not have the branches of the grid that was searched")
+    return given
+
+
+class Assessment:
+    """All that the risk of one search needs, whatever the outage model."""
+
+    def __init__(
+        self,
+        found: Malignancies,
+        grid: Grid | None,
+        simulator: Simulator | ShedFunction | None,
+        max_size: int | None,
+        threads: int | None,
+    ) -> None:
+        self._found, self._grid, self._threads = found, grid, threads
+        largest = np.inf if max_size is None else checks.integer("max_size", max_size, at_least=1)
+        self._sizes = [k for k in found.sizes if k <= largest]
+        complete = set(found.complete_sizes)
+        self._is_lower_bound = not (complete and complete.issuperset(self._sizes))
+        self._set_sizes = {
+            k: set_size(found, k=k, simulator=simulator, threads=threads)
+            for k in self._sizes
+            if k in _EXTRAPOLATED_SIZES
+        }
+
+    def risk(self, model: OutageModel) -> Risk:
+        found = self._found
+        by_size, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
+        for k in self._sizes:
+            sets, shed_mw = found.sets(k), found.shed_mw(k)
+            probability, error = model._joint(sets, self._threads)
+            risk_mw = probability * shed_mw
+            by_size[k] = float(risk_mw.sum())
+            by_branch += np.bincount(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
+            error_mw += float(error @ shed_mw)
+        return Risk(
+            grid=self._grid,
+            rho0=model.rho0,
+            length_km=model.length_km,
+            risk_by_size_mw=by_size,
+            is_lower_bound=self._is_lower_bound,
+            branch_share=by_branch / (by_branch.sum() or 1),
+            set_sizes=self._set_sizes,
+            integration_error_mw=error_mw,
+        )
+
+
+def _total(by_size_mw: dict[int, float] | None) -> float | None:
+    return None if by_size_mw is None else sum(by_size_mw.values(), 0.0)

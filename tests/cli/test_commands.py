@@ -69,6 +69,45 @@ def test_risk_takes_rates_from_a_table(cli, case, tmp_path):
     assert json.loads(out)["risk_mw"] == pytest.approx(0.1 * 0.2 * 90)
 
 
+def test_risk_runs_a_whole_study(cli, tmp_path):
+    command = "risk case39 --secure --exhaustive --trials 300 --seed 1 --infer-coordinates 500"
+    command += " --rho0 0 0.1 --length-km 50 200 --bounds --sample-triples 200 --max-size 3"
+    command += " --outage-probability 0.01 --monte-carlo 3000 --load-levels 0.8 0.9"
+    files = {"--save": "s.h5", "--plot": "p.png", "--table-csv": "t.csv", "--checkpoint": "c.h5"}
+    arguments = [*command.split(), *(a for o, name in files.items() for a in (o, tmp_path / name))]
+    status, out, _ = cli(*arguments, "--json")
+    data, found = json.loads(out), cascade.load(tmp_path / "s.h5")
+    grid = cascade.infer_coordinates(found.grid, size_km=500)
+    simulator = cascade.Simulator(grid)
+    outages = {"outage_probability": 0.01, "rho0": 0.1, "length_km": 200}
+    risk = cascade.risk.estimate(found, grid=grid, simulator=simulator, max_size=3, **outages)
+    assert (status, found.complete_sizes, found.trials, len(data["table"])) == (0, (1, 2), 300, 4)
+    assert (data["risk_mw"], data["upper_mw"]) == (risk.risk_mw, risk.upper_mw)
+    plain = cascade.risk.monte_carlo(simulator, samples=3000, seed=1, **outages)
+    assert data["monte_carlo"]["risk_mw"] == plain.risk_mw
+    model = cascade.risk.OutageModel(grid, **outages)
+    triples = cascade.risk.sample_triples(simulator, samples=200, seed=1, joint_probability=model)
+    assert data["sampled_triples"]["risk_mw"] == triples.risk_mw
+    assert pd.read_csv(tmp_path / "t.csv").load_scale.tolist() == [0.8] * 4 + [0.9] * 4
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+    out = cli(*command.split(), "--checkpoint", tmp_path / "c.h5")[1]
+    for expected in ("not real", "RCP", "by correlation", "All N-3", "Monte Carlo", "by load"):
+        assert expected in out
+
+
+@pytest.mark.filterwarnings("default::cascade.errors.CascadeWarning")
+def test_risk_dispatches_first_and_reads_coordinates(cli, case, tmp_path):
+    (tmp_path / "places.csv").write_text("bus,lat,lon\n1,50,10\n2,51,10\n")
+    command = ("risk", case, "--exhaustive", "--coordinates", tmp_path / "places.csv")
+    command += ("--rho0", 0.5, "--length-km", 100)
+    _, out, err = cli(*command, "--dispatch", "--json")
+    data = json.loads(out)
+    assert "the dispatch sheds 30 MW" in err
+    assert data["risk_mw"] == pytest.approx(60 * 2.476716108e-06)
+    assert (data["trials"], data["is_lower_bound"]) == (0, False)
+
+
 def test_risk_says_why_a_robust_grid_gives_nothing(cli):
     status, out, _ = cli("risk", "case_ACTIVSg10k", "--secure", "--trials", 4, "--seed", 0)
     assert status == 0
@@ -90,6 +129,13 @@ def test_risk_says_why_a_robust_grid_gives_nothing(cli):
         ("risk case9 --scheme 80 5", "only 9 branches"),
         ("risk case9 --load-scale nan", "load scale"),
         ("risk case9 --outage-probability 2", "between 0 and 1"),
+        ("risk case9 --rho0 0.1 --length-km 100", "--infer-coordinates"),
+        ("risk case9 --rho0 0.1", "needs --length-km"),
+        ("risk case9 --length-km 100", "needs --rho0"),
+        ("risk case9 --rho0 2 --length-km 100", "at most 1"),
+        ("risk case9 --trials 0", "at least 1"),
+        ("risk case9 --load-levels 0", "above 0"),
+        ("risk case9 --plot risk.txt", ".png"),
         ("risk case9 --csv missing/sets.csv", "cannot write"),
     ],
 )

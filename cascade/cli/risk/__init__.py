@@ -1,0 +1,27 @@
+"""`cascade risk`."""
+
+import argparse
+
+import cascade
+from cascade import checks
+from cascade.cli.output import Output, csv_of
+from cascade.cli.risk import summary
+from cascade.cli.risk.arguments import add_arguments, check_arguments
+from cascade.cli.risk.figure import save_figure
+from cascade.cli.risk.study import run_study
+
+__all__ = ["add_arguments", "run"]
+
+
+def run(args: argparse.Namespace) -> Output:
+    top = checks.integer("--top", args.top)
+    check_arguments(args)
+    study = run_study(args)
+    files = {
+        "csv": csv_of(study.found.to_frame),
+        "branch_csv": csv_of(study.headline.to_frame),
+        "table_csv": csv_of((study.by_load or study.table).to_frame),
+        "save": lambda path: cascade.save(study.found, path),
+        "plot": lambda path: save_figure(study, path),
+    }
+    return Output(summary.lines(study, top), summary.data(study, top), files)

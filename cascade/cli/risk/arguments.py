@@ -1,0 +1,125 @@
+"""The options of `cascade risk`."""
+
+import argparse
+from pathlib import Path
+
+from cascade import checks
+from cascade.cli import options
+from cascade.cli.output import add_output_arguments
+from cascade.errors import InputError
+from cascade.risk.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
+from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_case_arguments(parser)
+    options.add_simulator_arguments(parser)
+    _add_search(parser.add_argument_group("search"))
+    _add_outages(parser.add_argument_group("outages"))
+    _add_analyses(parser.add_argument_group("risk"))
+    options.add_job_arguments(parser)
+    options.add_table_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="every malignancy",
+        branch_csv="every branch's share of risk",
+        table_csv="the risk at each rho0 and length, and with --load-levels at each level",
+        save="the search, for cascade.load",
+        plot="a figure of the results: .png, .pdf or .svg",
+    )
+
+
+def check_arguments(args: argparse.Namespace) -> None:
+    """Refuse now what a later stage would refuse only after a long search."""
+    if args.plot is not None and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise InputError(f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}")
+    if any(args.length_km or ()) and args.rho0 is None:
+        raise InputError("--length-km needs --rho0, the correlation at distance 0")
+    if any(args.rho0 or ()) and args.length_km is None:
+        raise InputError("--rho0 needs --length-km, the reach of the correlation")
+    for name, count, least in (
+        ("--trials", args.trials, 1),
+        ("--max-size", args.max_size, 1),
+        ("--sample-triples", args.sample_triples, 2),
+        ("--monte-carlo", args.monte_carlo, 1),
+    ):
+        if count is not None:
+            checks.integer(name, count, at_least=least)
+    for level in args.load_levels or ():
+        checks.number("a load level", level, above=0, at_most=1e6)
+
+
+def _add_search(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--dispatch", action="store_true", help="first dispatch the prepared case N-1 securely"
+    )
+    group.add_argument(
+        "--trials",
+        type=int,
+        help=f"of Random Chemistry; default: {DEFAULT_TRIALS}, or none with --exhaustive",
+    )
+    group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
+    options.add_integer_list(group, "--scheme", "SIZE", "set sizes; default: chosen from the grid")
+    group.add_argument(
+        "--draws", type=int, default=DEFAULT_DRAWS, help="tries per size; default: %(default)s"
+    )
+    group.add_argument(
+        "--exhaustive",
+        type=int,
+        nargs="?",
+        const=2,
+        choices=(1, 2, 3),
+        metavar="K",
+        help="find every malignancy of up to K branches; default K: 2",
+    )
+    group.add_argument("--force", action="store_true", help="search even if it would take days")
+
+
+def _add_outages(group: argparse._ArgumentGroup) -> None:
+    rates = group.add_mutually_exclusive_group()
+    rates.add_argument(
+        "--outage-probability",
+        type=float,
+        default=DEFAULT_OUTAGE_PROBABILITY,
+        metavar="P",
+        help="of each branch; default: 0.9158 hours a year",
+    )
+    rates.add_argument("--rates", metavar="FILE", help="a table of outage rates per branch")
+    places = group.add_mutually_exclusive_group()
+    places.add_argument("--coordinates", metavar="FILE", help="a table of the buses' positions")
+    places.add_argument(
+        "--infer-coordinates", type=float, metavar="KM", help="draw the graph this many km across"
+    )
+    group.add_argument(
+        "--rho0", type=float, nargs="+", metavar="R", help="correlation at distance 0; default: 0"
+    )
+    group.add_argument(
+        "--length-km",
+        type=float,
+        nargs="+",
+        metavar="L",
+        help="the reach of the correlation. Several R or L give a table, and details for the last",
+    )
+
+
+def _add_analyses(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--max-size", type=int, metavar="K", help="count no larger sets in the risk")
+    group.add_argument(
+        "--bounds", action="store_true", help="estimate the sets missed: Chao, RCP and a fit"
+    )
+    group.add_argument(
+        "--sample-triples", type=int, metavar="N", help="estimate all N-3 from N sampled pairs"
+    )
+    group.add_argument(
+        "--monte-carlo", type=int, metavar="N", help="cross-check with N random states"
+    )
+    group.add_argument(
+        "--load-levels",
+        type=float,
+        nargs="+",
+        metavar="FACTOR",
+        help="also dispatch securely and search at these multiples of the load",
+    )
+    group.add_argument("--top", type=int, default=10, help="branches to list; default: %(default)s")
