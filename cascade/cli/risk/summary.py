@@ -139,7 +139,7 @@ def _bound_lines(risk: Risk) -> Iterator[str]:
     yield "With the sets not yet found (estimates, not guarantees):"
     yield from table(["size", "found", "Chao", "RCP", "Weibull fit"], rows)
     if any(size.rcp is not None and size.rcp < size.chao for size in risk.set_sizes.values()):
-        yield "  RCP is below Chao, so the risk follows Chao. Both may be low: see --sample-triples."
+        yield "  RCP is below Chao, whose risk stands in. Both may be low: see --sample-triples."
 
 
 def _table_lines(study: Study) -> Iterator[str]:
