@@ -1,0 +1,1 @@
+"""The open-loop OPA simulator. `cascade.interaction` exports it."""

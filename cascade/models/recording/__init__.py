@@ -1,0 +1,1 @@
+"""The parts of `Records`: what they hold, and the readers and simulators that fill them."""
