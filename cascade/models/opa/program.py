@@ -93,7 +93,9 @@ def _demands(grid: Grid, demand_mw: Floats, price: Floats, rows: Ints) -> _Colum
 
 def _shunts(grid: Grid, price: float) -> _Columns:
     shunt_mw = grid.buses.shunt_mw * grid.active_buses
-    return _demands(grid, shunt_mw, np.where(shunt_mw > 0, price, _TIE_BREAK), shunt_mw.nonzero()[0])
+    return _demands(
+        grid, shunt_mw, np.where(shunt_mw > 0, price, _TIE_BREAK), shunt_mw.nonzero()[0]
+    )
 
 
 def _supplies(grid: Grid, load_mw: Floats) -> _Columns:

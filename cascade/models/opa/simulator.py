@@ -101,7 +101,7 @@ class OpaSimulator:
         job = _Cascades(
             self,
             seed_for(seed, checkpoint),
-            _blocked_pairs(blocked, self.grid),
+            blocked_pairs(blocked, self.grid),
             checks.number("blocked_factor", blocked_factor, at_least=0, at_most=1),
         )
         arrays = run_job(
@@ -232,11 +232,14 @@ def _shed_prices(grid: Grid, given: Any) -> Floats:
     return prices
 
 
-def _blocked_pairs(links: Any, grid: Grid) -> Ints:
+def blocked_pairs(links: Any, grid: Grid) -> Ints:
+    """Checked (source, target) branch rows, from pairs or from a table of links."""
     if isinstance(links, pd.DataFrame):
         kinds = links.filter(["source_kind", "target_kind"])
         if not {"source", "target"} <= set(links.columns) or (kinds != LINE).any(axis=None):
-            raise InputError("blocked links need the columns source and target, and must join lines")
+            raise InputError(
+                "blocked links need the columns source and target, and must join lines"
+            )
         links = links[["source", "target"]].infer_objects().to_numpy()
     pairs = checks.integers("blocked links", links)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):

@@ -1,0 +1,171 @@
+"""Estimating B by expectation maximisation. Equation numbers are those of Wang, Qi, Hu and Xie."""
+
+import numpy as np
+
+from cascade import checks, memory
+from cascade.errors import InputError, counted, warn
+from cascade.interaction.model import InteractionModel
+from cascade.interaction.network import UNIT_RANGE_MW, Network
+from cascade.interaction.observations import VARIANTS, observe
+from cascade.models.recording.events import owners
+from cascade.models.records import Records, check_records
+from kernels.interaction import em
+from kernels.jit import Floats
+
+TOLERANCE = 0.01
+UNIT_MW = 50.0
+MAX_ITERATIONS = 500
+
+# A value or a change this small is rounding, or a link on its way to 0.
+_NEGLIGIBLE = 1e-12
+# Losing links shrink faster than exponentially, and subnormal numbers are slow.
+_VANISHED = 1e-200
+# A variance is a difference of two sums, and counts as 0 below this share of them.
+_VARIANCE_ROUNDING = 1e-9
+_BYTES_PER_LINK = 150
+
+
+def fit(
+    records: Records,
+    *,
+    tolerance: float = TOLERANCE,
+    variant: str = "coupled",
+    unit_mw: float = UNIT_MW,
+    adapt_units: bool = True,
+    max_iterations: int = MAX_ITERATIONS,
+) -> InteractionModel:
+    """Estimate how each line outage and load shed drives those of the next generation.
+
+    Args:
+        tolerance: Stop once the root mean square of the changes in B is this small (eq. 16).
+        variant: "coupled" has all four blocks of B. "reduced" has only the links from lines, and
+            "lines" only those between lines.
+        unit_mw: The unit in which load shed is counted at first. Less than half of it counts as
+            none, and a pair that is never seen at this unit gets no link.
+        adapt_units: Whether to move each bus's unit towards a Poisson fit (eq. 13).
+        max_iterations: Stop here, with a warning, if the tolerance is not met.
+    """
+    check_records("records", records)
+    checks.instance("adapt_units", adapt_units, bool, "give True or False")
+    tolerance = checks.number("tolerance", tolerance, at_least=0)
+    variant = checks.choice("variant", variant, VARIANTS)
+    unit_mw = checks.number("unit_mw", unit_mw, at_least=UNIT_RANGE_MW[0], at_most=UNIT_RANGE_MW[1])
+    max_iterations = checks.integer("max_iterations", max_iterations, at_least=1)
+    if records.n_generations.max() < 2:
+        raise InputError(
+            "no cascade has a second generation, so the records show no interaction; "
+            "they need cascades that spread"
+        )
+
+    estimate = _Estimate(records, unit_mw, variant)
+    history = [estimate.improve(adapt_units)]
+    while history[-1] > tolerance and len(history) < max_iterations:
+        history.append(estimate.improve(adapt_units))
+    if history[-1] > tolerance:
+        warn(
+            f"EM did not converge in {counted(len(history), 'iteration')}: B still changes by "
+            f"{history[-1]:.3g}, against a tolerance of {tolerance:g}. Raise max_iterations or "
+            "the tolerance, or set adapt_units=False if the units keep jumping"
+        )
+    options = {"unit_mw": unit_mw, "adapt_units": adapt_units, "max_iterations": max_iterations}
+    return InteractionModel(estimate.network(), np.array(history), tolerance, options)
+
+
+class _Estimate:
+    """B and the units, as the iterations improve them."""
+
+    def __init__(self, records: Records, unit_mw: float, variant: str) -> None:
+        self._records, self._variant = records, variant
+        components = records._components
+        self._data, self._sources = observe(
+            records, np.full(len(components.buses), unit_mw), variant
+        )
+        self._links = self._observed_links()
+        self._scratch = em.new_scratch(len(components))
+        self._target = owners(np.diff(self._links.start))
+        # Links are in order of target, so those to buses come last.
+        self._to_buses = slice(self._links.start[components.n_line], None)
+        self._check_links(unit_mw)
+        self._links.value[:] = self._maximise(self._links.value)
+
+    def improve(self, adapt_units: bool) -> float:
+        """One iteration. Returns the change in B (eq. 16)."""
+        moments = np.zeros((len(self._target), 2))
+        em.expect(self._data, self._sources, self._links, self._scratch, moments)
+        value = self._maximise(moments[:, 0])
+        if adapt_units and len(value[self._to_buses]):
+            self._adapt_units(value[self._to_buses], moments[self._to_buses, 1])
+        change = value - self._links.value
+        self._links.value[:] = value
+        n_changed = np.count_nonzero(np.abs(change) > _NEGLIGIBLE)
+        return float(np.sqrt(np.square(change).sum() / n_changed)) if n_changed else 0.0
+
+    def network(self) -> Network:
+        kept = np.flatnonzero(self._links.value > _NEGLIGIBLE)
+        kept = kept[np.argsort(self._links.source[kept], kind="stable")]
+        return Network(
+            records=self._records,
+            variant=self._variant,
+            source=self._links.source[kept],
+            target=self._target[kept],
+            value=self._links.value[kept],
+            unit_mw=self._sources.unit_mw,
+        )
+
+    def _observed_links(self) -> em.Columns:
+        start, latest = (
+            np.zeros_like(self._data.target_start),
+            np.zeros(len(self._sources.count), np.int64),
+        )
+        em.find_links(self._data, self._sources, latest, em.Columns(start, start[:0], np.zeros(0)))
+        memory.require(
+            _BYTES_PER_LINK * float(start[-1]),
+            f"a model with {counted(start[-1], 'link')}",
+            "raise unit_mw, or use variant='reduced'",
+        )
+        links = em.Columns(start, np.zeros(start[-1], np.int64), np.zeros(start[-1]))
+        em.find_links(self._data, self._sources, latest, links)
+        return links
+
+    def _check_links(self, unit_mw: float) -> None:
+        mw, wants_shed = self._records._events.mw, self._variant != "lines"
+        shed_is_lost = wants_shed and 0 < mw.max(initial=0) < unit_mw / 2
+        remedy = f"no bus sheds half of unit_mw, {unit_mw:g} MW, in one generation; lower it"
+        if len(self._target) == 0:
+            cause = remedy if shed_is_lost else "they need cascades that spread"
+            raise InputError(
+                f"the records show no interaction for a {self._variant} model: {cause}"
+            )
+        if shed_is_lost:
+            warn(f"the model has no load shed: {remedy}")
+
+    def _maximise(self, caused: Floats) -> Floats:
+        """B from A (eq. 4 to 7)."""
+        source, to_buses = self._links.source, self._to_buses
+        exposure = self._sources.count[source]
+        exposure[to_buses] = self._sources.total[source[to_buses]]
+        value = caused / np.maximum(exposure, 1.0)  # What never happened has caused nothing.
+        value[value < _VANISHED] = 0.0
+        to_lines = value[: to_buses.start]
+        np.minimum(to_lines, 1.0, out=to_lines)
+        return value
+
+    def _adapt_units(self, value: Floats, squares: Floats) -> None:
+        """Change the units, and with them `value`, the links to buses (eq. 12 to 15)."""
+        source, target = self._links.source[self._to_buses], self._target[self._to_buses]
+        n_line, unit_mw = self._data.n_line, self._sources.unit_mw
+        outages = self._sources.count[source]
+        scatter = squares - outages * value**2
+        varies = (value > 0) & (scatter > _VARIANCE_ROUNDING * squares)
+        used = np.flatnonzero((source < n_line) & (outages > 1) & varies)
+        bus, outages = target[used] - n_line, outages[used]
+        dispersion = scatter[used] / (outages - 1) / value[used]
+        over = np.bincount(bus, outages * dispersion, len(unit_mw))
+        under = np.bincount(bus, outages / dispersion, len(unit_mw))
+        factor = np.sqrt(np.divide(over, under, out=np.ones(len(unit_mw)), where=under > 0))
+
+        new_unit_mw = np.clip(unit_mw * factor, *UNIT_RANGE_MW)
+        growth = np.concatenate([np.ones(n_line), new_unit_mw / unit_mw])
+        value *= growth[source] / growth[target]
+        unit_mw[:] = new_unit_mw
+        em.discretise(self._data, self._sources)

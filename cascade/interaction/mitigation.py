@@ -1,0 +1,155 @@
+"""Testing relay blocking by simulation (section VI-D of Wang, Qi, Hu and Xie)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cascade import checks
+from cascade.errors import InputError
+from cascade.interaction.comparison import Comparison
+from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
+from cascade.interaction.model import InteractionModel
+from cascade.interaction.network import BLOCKS
+from cascade.interaction.severity import propagated
+from cascade.io.files import StrPath, as_path
+from cascade.io.store import fingerprint
+from cascade.jobs import seed_for
+from cascade.models.opa.simulator import BLOCKED_FACTOR, OpaSimulator, blocked_pairs
+from cascade.models.records import Records, check_records
+
+UNMITIGATED = "none"
+LINKS = 30
+
+# From a number of cascades, a table of links to block and a seed.
+BlockingSimulator = Callable[[int, pd.DataFrame, int], Records]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Mitigation(Comparison):
+    """The cascades under each strategy. The reference, "none", blocks nothing.
+
+    Attributes:
+        blocked: The links of each strategy.
+    """
+
+    blocked: Mapping[str, pd.DataFrame]
+    seed: int
+
+
+def mitigate(
+    model: InteractionModel,
+    simulator: OpaSimulator | BlockingSimulator,
+    *,
+    cascades: int = 10_000,
+    links: int = LINKS,
+    strategies: Mapping[str, pd.DataFrame] | None = None,
+    line_cost: float = LINE_COST,
+    shed_cost: float = SHED_COST,
+    blocked_factor: float = BLOCKED_FACTOR,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: StrPath | None = None,
+    progress: bool = False,
+) -> Mitigation:
+    """Simulate cascades without relay blocking, and then under each strategy with the same seed.
+
+    Args:
+        simulator: An `OpaSimulator`, or a function `(cascades, blocked, seed) -> Records`, where
+            `blocked` is a table of links.
+        links: How many links between lines each of the four default strategies blocks: "random"
+            ones, or the worst by "shed", by "outages", or by both ("combined").
+        strategies: Named tables of links, to test instead of those four.
+        line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
+        blocked_factor: What blocking multiplies OPA's chance of a trip by.
+        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Each strategy
+            keeps a checkpoint of its own beside the one named.
+    """
+    checks.instance("model", model, InteractionModel, "get one from cascade.interaction.fit")
+    cascades, seed = checks.integer("cascades", cascades, at_least=1), seed_for(seed, checkpoint)
+    rates = cost_rates(model.records, line_cost, shed_cost)
+    running = {"threads": threads, "executor": executor, "progress": progress}
+    if isinstance(simulator, OpaSimulator):
+        _check_same_branches(model, simulator)
+    elif not callable(simulator):
+        raise InputError(
+            "simulator must be an OpaSimulator or a function (cascades, blocked, seed)"
+        )
+    if strategies is None:
+        strategies = _paper_strategies(model, checks.integer("links", links), rates, seed, running)
+    _check_strategies(strategies, simulator)
+
+    blocked = {UNMITIGATED: model._network.frame(np.zeros(0, np.int64)), **strategies}
+    samples = {}
+    for name, table in blocked.items():
+        if isinstance(simulator, OpaSimulator):
+            samples[name] = simulator.run(
+                cascades,
+                seed=seed,
+                blocked=table,
+                blocked_factor=blocked_factor,
+                checkpoint=checkpoint if name == UNMITIGATED else _beside(checkpoint, name),
+                **running,
+            )
+        else:
+            samples[name] = simulator(cascades, table.copy(), seed)
+            check_records("what the simulator returns", samples[name])
+    return Mitigation(
+        samples=samples, cost_per_outage=rates[0], cost_per_mw=rates[1], blocked=blocked, seed=seed
+    )
+
+
+def _paper_strategies(
+    model: InteractionModel,
+    count: int,
+    rates: tuple[float, float],
+    seed: int,
+    running: dict[str, Any],
+) -> dict[str, pd.DataFrame]:
+    network = model._network
+    links = np.flatnonzero(network.block == BLOCKS.index("LL"))
+    if len(links) == 0:
+        raise InputError("the model has no link between two lines, so there is none to block")
+    outages, shed_mw = propagated(network, links, **running)
+    scores = {
+        "random": np.random.default_rng(seed).random(len(links)),
+        "shed": shed_mw,
+        "outages": outages,
+        "combined": rates[0] * outages + rates[1] * shed_mw,
+    }
+    # Outages settle ties, as in a model without load shed.
+    return {
+        name: network.frame(links[np.lexsort((-outages, -score))[:count]])
+        for name, score in scores.items()
+    }
+
+
+def _check_same_branches(model: InteractionModel, simulator: OpaSimulator) -> None:
+    ours, theirs = model.records.grid, simulator.grid
+    if ours is not None and not all(
+        np.array_equal(getattr(ours.branches, end), getattr(theirs.branches, end))
+        for end in ("from_bus", "to_bus")
+    ):
+        raise InputError(f"the model is of {ours!r}, whose branches are not those of {theirs!r}")
+
+
+def _check_strategies(strategies: Any, simulator: Any) -> None:
+    """Now, and not after hours of simulation."""
+    if not isinstance(strategies, Mapping) or UNMITIGATED in strategies:
+        raise InputError(f"strategies must map names other than {UNMITIGATED!r} to tables of links")
+    for name, table in strategies.items():
+        checks.instance(f"strategy {name!r}", table, pd.DataFrame, "take rows of model.links()")
+        if isinstance(simulator, OpaSimulator):
+            blocked_pairs(table, simulator.grid)
+
+
+def _beside(checkpoint: StrPath | None, strategy: str) -> Path | None:
+    """A digest stands for the name, which can be any text."""
+    if checkpoint is None:
+        return None
+    path = as_path("checkpoint", checkpoint)
+    return path.with_name(f"{path.stem}-{fingerprint(str(strategy))[-8:]}{path.suffix}")

@@ -1,0 +1,244 @@
+"""The fitted model. Equation numbers are those of Wang, Qi, Hu and Xie."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cascade import checks, memory
+from cascade.errors import InputError, counted
+from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
+from cascade.interaction.generation import INITIAL, Generation, chain_of
+from cascade.interaction.goodness import poisson_tests
+from cascade.interaction.graphs import graph_of
+from cascade.interaction.greedy import choose_links
+from cascade.interaction.network import BLOCKS, Network
+from cascade.interaction.plots import plot_network
+from cascade.interaction.severity import MAX_DEPTH, TOLERANCE, propagated
+from cascade.io.files import StrPath
+from cascade.io.store import Storable, Tree
+from cascade.jobs import run_job, seed_for
+from cascade.models.recording.events import Events
+from cascade.models.records import Records
+from cascade.results import Result
+from cascade.runner import checked_seed
+from kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+# With the copy that joining chunks makes.
+_BYTES_PER_CASCADE, _BYTES_PER_EVENT = 16, 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InteractionModel(Result, Storable):
+    """The matrix B and the initial outages, as `fit` estimates them.
+
+    Attributes:
+        history: The change in B at each iteration (eq. 16).
+        options: The other options of the fit.
+    """
+
+    _KIND = "interaction_model"
+
+    _network: Network
+    history: Floats
+    tolerance: float
+    options: Mapping[str, Any]
+
+    @property
+    def records(self) -> Records:
+        """The cascades that it was fitted to."""
+        return self._network.records
+
+    @property
+    def variant(self) -> str:
+        return self._network.variant
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.history[-1] <= self.tolerance)
+
+    @property
+    def unit_mw(self) -> pd.Series:
+        """The unit in which each bus's load shed is counted."""
+        buses = pd.Index(self._network.components.buses, name="bus")
+        return pd.Series(self._network.unit_mw, buses, name="unit_mw", copy=True)
+
+    @property
+    def n_links(self) -> dict[str, int]:
+        """The number of links in each block of B: "LL", "LB", "BL" and "BB"."""
+        counts = np.bincount(self._network.block, minlength=len(BLOCKS))
+        return dict(zip(BLOCKS, counts.tolist(), strict=True))
+
+    def links(self) -> pd.DataFrame:
+        """The entries of B above 0: source_kind, source, target_kind, target and value.
+
+        Towards a line, the value is a probability. Towards a bus, it is the mean number of that
+        bus's units that are shed per outage, or per unit shed at the source.
+        """
+        return self._network.frame(np.arange(len(self._network.value)))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The same as `links`."""
+        return self.links()
+
+    def generate(
+        self,
+        cascades: int,
+        *,
+        seed: int | None = None,
+        initial: str = "independent",
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
+        progress: bool = False,
+    ) -> Records:
+        """Draw this many cascades.
+
+        Args:
+            seed: A fresh one by default, which the records keep in `origin`.
+            initial: "independent": each component starts a cascade as often as in the records
+                (eq. 17 and 18), so in some cascades nothing fails. "recorded": each cascade starts
+                as a randomly chosen recorded one did.
+            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
+        """
+        network, seed = self._network, seed_for(seed, checkpoint)
+        cascades = checks.integer("cascades", cascades)
+        events_each = len(network.discrete[1]) / len(self.records)
+        size_bytes = cascades * (_BYTES_PER_CASCADE + _BYTES_PER_EVENT * events_each)
+        memory.require(size_bytes, f"a sample of {cascades:,} cascades", "draw fewer at a time")
+        arrays = run_job(
+            Generation(chain_of(network, checks.choice("initial", initial, INITIAL)), seed),
+            cascades,
+            threads=threads,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+            unit="cascade",
+        )
+        origin = {"source": "interaction model", "seed": seed, "initial": initial}
+        return Records(Events(**arrays), network.components, origin)
+
+    def severity(
+        self,
+        *,
+        blocks: str | Sequence[str] = BLOCKS,
+        line_cost: float = LINE_COST,
+        shed_cost: float = SHED_COST,
+        tolerance: float = TOLERANCE,
+        max_depth: int = MAX_DEPTH,
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: StrPath | None = None,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """The links, worst first, with their `outages`, `shed_mw` and `severity` (eq. 31 to 33).
+
+        Args:
+            blocks: Which links to rank: any of "LL", "LB", "BL" and "BB". Relay blocking acts on
+                "LL", so `severity(blocks="LL").head(30)` are the 30 critical links.
+            line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
+            tolerance: A link's subgraph ends at the level that adds no more than this share.
+            max_depth: It ends here at the latest, with a warning.
+            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
+        """
+        names = blocks if isinstance(blocks, list | tuple) else [blocks]
+        wanted = [BLOCKS.index(checks.choice("blocks", name, BLOCKS)) for name in names]
+        per_outage, per_mw = cost_rates(self.records, line_cost, shed_cost)
+        links = np.flatnonzero(np.isin(self._network.block, wanted))
+        outages, shed_mw = propagated(
+            self._network,
+            links,
+            tolerance,
+            max_depth,
+            threads=threads,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+        severity = per_outage * outages + per_mw * shed_mw
+        table = self._network.frame(links, outages=outages, shed_mw=shed_mw, severity=severity)
+        return table.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
+
+    def greedy_links(
+        self,
+        count: int = 30,
+        *,
+        cascades: int = 30_000,
+        line_cost: float = LINE_COST,
+        shed_cost: float = SHED_COST,
+        seed: int | None = None,
+        initial: str = "independent",
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """Cut up to `count` links between lines, each time the one with the largest `saving`.
+
+        Each step draws `cascades` new ones from what is left of the model. A link's saving is the
+        cost that failed lines reach through it alone (eq. 35), per cascade. The table's `attrs`
+        hold the seed. The other options are those of `generate` and `severity`.
+        """
+        seed = checked_seed(seed)
+        links, saving = choose_links(
+            self._network,
+            checks.integer("count", count),
+            checks.integer("cascades", cascades, at_least=1, at_most=10**9),
+            cost_rates(self.records, line_cost, shed_cost),
+            seed,
+            checks.choice("initial", initial, INITIAL),
+            threads=threads,
+            executor=executor,
+            progress=progress,
+        )
+        table = self._network.frame(links, saving=saving)
+        table.attrs["seed"] = seed
+        return table
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Kolmogorov-Smirnov tests of the Poisson law, for the links to buses.
+
+        There is one row per link and per number of `source_units` after which it may have acted,
+        with the `samples`, the test's `distance` and its `p_value`.
+        """
+        return poisson_tests(self._network)
+
+    def to_networkx(self) -> nx.DiGraph:
+        """The coupled interaction network.
+
+        Nodes are named like "line 37" and "bus 12", and have the attributes `kind` and
+        `component`. Edges have `value` and `block`.
+        """
+        return graph_of(self._network, np.arange(len(self._network.value)))
+
+    def plot(self, ax: Axes | None = None, *, links: int = 100) -> Axes:
+        """Draw the network of the links that account for the most recorded events."""
+        network, count = self._network, checks.integer("links", links, at_least=1, at_most=1000)
+        events = np.bincount(network.discrete[0].component, minlength=len(network.components))
+        busiest = np.argsort(-events[network.source] * network.value, kind="stable")[:count]
+        return plot_network(graph_of(network, busiest), ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"InteractionModel({self.variant}, {counted(len(self._network.value), 'link')}, "
+            f"from {counted(len(self.records), 'cascade')})"
+        )
+
+    def _to_stored(self) -> Tree:
+        fit = {"history": self.history, "tolerance": self.tolerance, "options": self.options}
+        return self._network.to_tree() | fit
+
+    @classmethod
+    def _from_stored(cls, tree: Tree) -> Self:
+        history = checks.floats("history", tree["history"])
+        if history.ndim != 1 or len(history) == 0:
+            raise InputError("history must list the change at each iteration")
+        tolerance = checks.number("tolerance", tree["tolerance"], at_least=0)
+        return cls(Network.from_tree(tree), history, tolerance, dict(tree["options"]))

@@ -1,0 +1,141 @@
+"""The matrix B, with the records that it was fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cascade import checks
+from cascade.errors import InputError
+from cascade.interaction.observations import VARIANTS, relevant_events
+from cascade.io.store import Tree
+from cascade.models.recording.components import Components
+from cascade.models.recording.events import Events, starts
+from cascade.models.records import Records, check_records
+from cascade.results import Result
+from kernels.jit import Floats, Ints
+
+BLOCKS = ("LL", "LB", "BL", "BB")
+UNIT_RANGE_MW = (1e-3, 1e6)
+
+_MAX_VALUE = 1e30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network(Result):
+    """The links in order of source and then target, which are ids of `components`.
+
+    Attributes:
+        unit_mw: The discretisation unit of each bus.
+    """
+
+    records: Records
+    variant: str
+    source: Ints
+    target: Ints
+    value: Floats
+    unit_mw: Floats
+
+    @property
+    def components(self) -> Components:
+        return self.records._components
+
+    @property
+    def n_line(self) -> int:
+        return self.components.n_line
+
+    @cached_property
+    def block(self) -> Ints:
+        """The place in `BLOCKS` of each link's block."""
+        return 2 * (self.source >= self.n_line) + (self.target >= self.n_line)
+
+    @cached_property
+    def row_start(self) -> Ints:
+        """Row 2 s holds the links from s to lines, and row 2 s + 1 those to buses."""
+        rows = 2 * self.source + (self.target >= self.n_line)
+        return starts(np.bincount(rows, minlength=2 * len(self.components)))
+
+    @cached_property
+    def component_unit_mw(self) -> Floats:
+        """`unit_mw` by component; 0 for a line."""
+        return np.concatenate([np.zeros(self.n_line), self.unit_mw])
+
+    @cached_property
+    def discrete(self) -> tuple[Events, Floats]:
+        """The recorded events of one unit or more, and their units. A line outage is one."""
+        events = relevant_events(self.records, self.unit_mw, self.variant)
+        unit_mw = self.component_unit_mw[events.component]
+        units = np.floor(
+            np.divide(events.mw, unit_mw, out=np.ones(len(unit_mw)), where=unit_mw > 0) + 0.5
+        )
+        return events.where(units > 0), units[units > 0]
+
+    @cached_property
+    def sizes(self) -> tuple[Ints, Floats, Floats]:
+        """How often each component had each number of units: starts by component, units, counts."""
+        events, units = self.discrete
+        distinct, rank = np.unique(units, return_inverse=True)
+        keys = events.component.astype(np.int64) * len(distinct) + rank
+        keys, counts = np.unique(keys, return_counts=True)
+        component, rank = np.divmod(keys, max(len(distinct), 1))
+        start = starts(np.bincount(component, minlength=len(self.components)))
+        return start, distinct[rank], counts.astype(np.float64)
+
+    def frame(self, links: Ints, **columns: Any) -> pd.DataFrame:
+        """A table of these links, followed by `columns`."""
+        components, source, target = self.components, self.source[links], self.target[links]
+        return pd.DataFrame(
+            {
+                "source_kind": components.kinds(source),
+                "source": components.labels(source),
+                "target_kind": components.kinds(target),
+                "target": components.labels(target),
+                "value": self.value[links],
+                **columns,
+            }
+        )
+
+    def to_tree(self) -> Tree:
+        """For a stored file."""
+        return {
+            "records": self.records._to_stored(),
+            "variant": self.variant,
+            "links": {"source": self.source, "target": self.target, "value": self.value},
+            "unit_mw": self.unit_mw,
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree) -> Network:
+        """The inverse of `to_tree`, checked."""
+        records, links = Records._from_stored(tree["records"]), tree["links"]
+        check_records("records", records)
+        count, n_line = len(records._components), records._components.n_line
+        source, target = (checks.rows(end, links[end], count) for end in ("source", "target"))
+        value, unit_mw = (
+            checks.floats("value", links["value"]),
+            checks.floats("unit_mw", tree["unit_mw"]),
+        )
+        if not source.shape == target.shape == value.shape:
+            raise InputError("each link needs a source, a target and a value")
+        if (np.diff(source * count + target) <= 0).any():
+            raise InputError("the links are out of order")
+        if ((value <= 0) | (value > np.where(target < n_line, 1, _MAX_VALUE))).any():
+            raise InputError("a link's value is out of range")
+        if (
+            unit_mw.shape != (count - n_line,)
+            or (np.clip(unit_mw, *UNIT_RANGE_MW) != unit_mw).any()
+        ):
+            raise InputError("unit_mw must hold a unit in range for each bus")
+        variant = checks.choice("variant", tree["variant"], VARIANTS)
+        return cls(
+            records=records,
+            variant=variant,
+            source=source,
+            target=target,
+            value=value,
+            unit_mw=unit_mw,
+        )
