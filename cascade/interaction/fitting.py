@@ -6,7 +6,7 @@ from cascade import checks, memory
 from cascade.errors import InputError, counted, warn
 from cascade.interaction.model import InteractionModel
 from cascade.interaction.network import UNIT_RANGE_MW, Network
-from cascade.interaction.observations import VARIANTS, observe
+from cascade.interaction.observations import VARIANTS, downtimes, observe
 from cascade.models.recording.events import owners
 from cascade.models.records import Records, check_records
 from kernels.interaction import em
@@ -16,6 +16,8 @@ TOLERANCE = 0.01
 UNIT_MW = 50.0
 MAX_ITERATIONS = 500
 
+# Rounding can keep a unit jumping between two values for ever, so the units then stay as they are.
+_ADAPTING_ITERATIONS = 50
 # A value or a change this small is rounding, or a link on its way to 0.
 _NEGLIGIBLE = 1e-12
 # Losing links shrink faster than exponentially, and subnormal numbers are slow.
@@ -32,6 +34,7 @@ def fit(
     variant: str = "coupled",
     unit_mw: float = UNIT_MW,
     adapt_units: bool = True,
+    at_risk_only: bool = False,
     max_iterations: int = MAX_ITERATIONS,
 ) -> InteractionModel:
     """Estimate how each line outage and load shed drives those of the next generation.
@@ -42,11 +45,16 @@ def fit(
             "lines" only those between lines.
         unit_mw: The unit in which load shed is counted at first. Less than half of it counts as
             none, and a pair that is never seen at this unit gets no link.
-        adapt_units: Whether to move each bus's unit towards a Poisson fit (eq. 13).
+        adapt_units: Whether to move each bus's unit towards a Poisson fit (eq. 13), in the first
+            50 iterations.
+        at_risk_only: Whether the probability of a link to a line counts only the times when that
+            line was still in service. Eq. 4 and 6 count all, which makes cascades too small.
         max_iterations: Stop here, with a warning, if the tolerance is not met.
     """
     check_records("records", records)
-    checks.instance("adapt_units", adapt_units, bool, "give True or False")
+    switches = {"adapt_units": adapt_units, "at_risk_only": at_risk_only}
+    for name, switch in switches.items():
+        checks.instance(name, switch, bool, "give True or False")
     tolerance = checks.number("tolerance", tolerance, at_least=0)
     variant = checks.choice("variant", variant, VARIANTS)
     unit_mw = checks.number("unit_mw", unit_mw, at_least=UNIT_RANGE_MW[0], at_most=UNIT_RANGE_MW[1])
@@ -57,25 +65,26 @@ def fit(
             "they need cascades that spread"
         )
 
-    estimate = _Estimate(records, unit_mw, variant)
+    estimate = _Estimate(records, unit_mw, variant, at_risk_only)
     history = [estimate.improve(adapt_units)]
     while history[-1] > tolerance and len(history) < max_iterations:
-        history.append(estimate.improve(adapt_units))
+        history.append(estimate.improve(adapt_units and len(history) < _ADAPTING_ITERATIONS))
     if history[-1] > tolerance:
         warn(
             f"EM did not converge in {counted(len(history), 'iteration')}: B still changes by "
             f"{history[-1]:.3g}, against a tolerance of {tolerance:g}. Raise max_iterations or "
-            "the tolerance, or set adapt_units=False if the units keep jumping"
+            "the tolerance"
         )
-    options = {"unit_mw": unit_mw, "adapt_units": adapt_units, "max_iterations": max_iterations}
+    options = {"unit_mw": unit_mw, **switches, "max_iterations": max_iterations}
     return InteractionModel(estimate.network(), np.array(history), tolerance, options)
 
 
 class _Estimate:
     """B and the units, as the iterations improve them."""
 
-    def __init__(self, records: Records, unit_mw: float, variant: str) -> None:
+    def __init__(self, records: Records, unit_mw: float, variant: str, at_risk_only: bool) -> None:
         self._records, self._variant = records, variant
+        self._downtimes = downtimes(records) if at_risk_only else None
         components = records._components
         self._data, self._sources = observe(
             records, np.full(len(components.buses), unit_mw), variant
@@ -144,6 +153,10 @@ class _Estimate:
         source, to_buses = self._links.source, self._to_buses
         exposure = self._sources.count[source]
         exposure[to_buses] = self._sources.total[source[to_buses]]
+        if self._downtimes is not None:
+            em.discount_downtimes(
+                self._downtimes, self._sources, self._links, self._scratch, exposure
+            )
         value = caused / np.maximum(exposure, 1.0)  # What never happened has caused nothing.
         value[value < _VANISHED] = 0.0
         to_lines = value[: to_buses.start]

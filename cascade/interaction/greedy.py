@@ -14,7 +14,7 @@ from kernels.interaction import greedy
 from kernels.interaction.generation import Chain, new_draw
 from kernels.jit import Floats, Ints
 
-# The cost of an outage, or of the largest recorded shed if that is more, in the kernel's whole numbers.
+# What the dearer of an outage and the largest recorded shed costs in the kernel's whole numbers.
 _RESOLUTION = 2.0**20
 _FIRST_ROOM = 64
 

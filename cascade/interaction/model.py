@@ -218,7 +218,7 @@ class InteractionModel(Result, Storable):
         """
         return graph_of(self._network, np.arange(len(self._network.value)))
 
-    def plot(self, ax: Axes | None = None, *, links: int = 100) -> Axes:
+    def plot(self, ax: Axes | None = None, *, links: int = 60) -> Axes:
         """Draw the network of the links that account for the most recorded events."""
         network, count = self._network, checks.integer("links", links, at_least=1, at_most=1000)
         events = np.bincount(network.discrete[0].component, minlength=len(network.components))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.models.recording.events import Events, starts
+from cascade.models.recording.events import Events, owners, starts
 from cascade.models.records import Records
 from kernels.interaction import em
 from kernels.jit import Floats
@@ -50,3 +50,15 @@ def observe(records: Records, unit_mw: Floats, variant: str) -> tuple[em.Observa
     )
     em.discretise(data, sources)
     return data, sources
+
+
+def downtimes(records: Records) -> em.Downtimes:
+    """When each line was out, and so could not fail."""
+    n_line = records._components.n_line
+    outages = records._events.where(records._events.component < n_line)
+    order = np.argsort(outages.component, kind="stable")
+    return em.Downtimes(
+        start=starts(np.bincount(outages.component, minlength=n_line)),
+        first=owners(outages.widths)[order],
+        end=np.cumsum(outages.depths)[outages.cascades()[order]],
+    )

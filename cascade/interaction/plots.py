@@ -17,7 +17,7 @@ _EDGES = {
     "BL": ("tab:orange", "bus → line"),
     "BB": ("tab:green", "bus → bus"),
 }
-_MAX_LABELS = 80
+_MAX_LABELS = 120
 
 
 def plot_network(graph: nx.DiGraph, ax: Axes | None) -> Axes:

@@ -48,6 +48,14 @@ class Columns(NamedTuple):
     value: Floats
 
 
+class Downtimes(NamedTuple):
+    """For each line, the generations from each of its outages to the end of that cascade."""
+
+    start: Ints  # by line, into the next two
+    first: Ints
+    end: Ints
+
+
 class Scratch(NamedTuple):
     """For the target at hand."""
 
@@ -138,6 +146,26 @@ def expect(
                 moments[link, 0] += scratch.share[i] * units
                 moments[link, 1] += scratch.share[i] * units * units
         _clear(links, target, scratch)
+
+
+@kernel
+def discount_downtimes(
+    downtimes: Downtimes, sources: Sources, links: Columns, scratch: Scratch, exposure: Floats
+) -> None:
+    """Take from each link's exposure the events of its source while its target line was out."""
+    while_out = scratch.share
+    for line in range(len(downtimes.start) - 1):
+        for link in range(*_span(links.start, line)):
+            while_out[links.source[link]] = 0.0
+        for outage in range(*_span(downtimes.start, line)):
+            first, end = (
+                sources.start[downtimes.first[outage]],
+                sources.start[downtimes.end[outage]],
+            )
+            for source in sources.component[first:end]:
+                while_out[source] += 1
+        for link in range(*_span(links.start, line)):
+            exposure[link] -= while_out[links.source[link]]
 
 
 @kernel

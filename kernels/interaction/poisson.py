@@ -8,6 +8,8 @@ from kernels.rng import Stream, uniform
 # Above any exponential draw, so an event with this hazard is certain.
 CERTAIN_HAZARD = 40.0
 _COUNT_UP_TO = 20.0
+# From here on rounding would spoil the rejection test, and the spread is a millionth of the mean.
+_SHARP_FROM = 1e12
 
 
 @inline_kernel
@@ -19,6 +21,8 @@ def exponential(stream: Stream) -> float:
 @kernel
 def poisson(stream: Stream, mean: float) -> float:
     """The next count with this mean."""
+    if mean > _SHARP_FROM:
+        return mean // 1
     if mean > _COUNT_UP_TO:
         return _poisson_by_rejection(stream, mean)
     count, term = 0.0, math.exp(-mean)

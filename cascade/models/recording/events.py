@@ -115,7 +115,7 @@ def is_repeat(scope: Ints, component: Ints) -> Flags:
 
 
 def taped(first: int, end: int, fill: Callable[[Tape, int, int], Any]) -> Arrays:
-    """The `Events` of cascades `first` to `end`, which `fill` writes to a tape while it has room."""
+    """The `Events` of cascades `first` to `end`, which `fill` writes while a tape has room."""
     parts: list[Events] = []
     room = min(_ROOM_PER_CASCADE * (end - first), _MAX_TAPE_ROOM)
     while first < end or not parts:
