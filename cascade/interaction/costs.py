@@ -10,12 +10,17 @@ SHED_COST = 1.5
 _MAX_COST = 1e12
 
 
-def cost_rates(records: Records, line_cost: float, shed_cost: float) -> tuple[float, float]:
-    """The cost of an outage and of a MW, from the cost of losing all lines and all load."""
-    line_cost = checks.number("line_cost", line_cost, at_least=0, at_most=_MAX_COST)
-    shed_cost = checks.number("shed_cost", shed_cost, at_least=0, at_most=_MAX_COST)
+def check_costs(line_cost: float, shed_cost: float) -> None:
+    """Refuse costs that cannot rank anything."""
+    checks.number("line_cost", line_cost, at_least=0, at_most=_MAX_COST)
+    checks.number("shed_cost", shed_cost, at_least=0, at_most=_MAX_COST)
     if line_cost == shed_cost == 0:
         raise InputError("line_cost and shed_cost cannot both be 0")
+
+
+def cost_rates(records: Records, line_cost: float, shed_cost: float) -> tuple[float, float]:
+    """The cost of an outage and of a MW, from the cost of losing all lines and all load."""
+    check_costs(line_cost, shed_cost)
     total_mw = records._components.total_load_mw
     if total_mw is None:
         total_mw = float(records.shed_mw.max())

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from cascade import checks, memory
+from cascade import memory
 from cascade.errors import InputError, counted, warn
 from cascade.interaction.model import InteractionModel
-from cascade.interaction.network import UNIT_RANGE_MW, Network
-from cascade.interaction.observations import VARIANTS, downtimes, observe
+from cascade.interaction.network import Network
+from cascade.interaction.observations import downtimes, observe
+from cascade.interaction.settings import MAX_ITERATIONS, TOLERANCE, UNIT_MW, UNIT_RANGE_MW, Settings
 from cascade.models.recording.events import owners
 from cascade.models.records import Records, check_records
 from kernels.interaction import em
 from kernels.jit import Floats
-
-TOLERANCE = 0.01
-UNIT_MW = 50.0
-MAX_ITERATIONS = 500
 
 # Rounding can keep a unit jumping between two values for ever, so the units then stay as they are.
 _ADAPTING_ITERATIONS = 50
@@ -52,20 +49,21 @@ def fit(
         max_iterations: Stop here, with a warning, if the tolerance is not met.
     """
     check_records("records", records)
-    switches = {"adapt_units": adapt_units, "at_risk_only": at_risk_only}
-    for name, switch in switches.items():
-        checks.instance(name, switch, bool, "give True or False")
-    tolerance = checks.number("tolerance", tolerance, at_least=0)
-    variant = checks.choice("variant", variant, VARIANTS)
-    unit_mw = checks.number("unit_mw", unit_mw, at_least=UNIT_RANGE_MW[0], at_most=UNIT_RANGE_MW[1])
-    max_iterations = checks.integer("max_iterations", max_iterations, at_least=1)
+    settings = Settings(
+        tolerance=tolerance,
+        variant=variant,
+        unit_mw=unit_mw,
+        adapt_units=adapt_units,
+        at_risk_only=at_risk_only,
+        max_iterations=max_iterations,
+    )
     if records.n_generations.max() < 2:
         raise InputError(
             "no cascade has a second generation, so the records show no interaction; "
             "they need cascades that spread"
         )
 
-    estimate = _Estimate(records, unit_mw, variant, at_risk_only)
+    estimate = _Estimate(records, settings)
     history = [estimate.improve(adapt_units)]
     while history[-1] > tolerance and len(history) < max_iterations:
         history.append(estimate.improve(adapt_units and len(history) < _ADAPTING_ITERATIONS))
@@ -75,26 +73,24 @@ def fit(
             f"{history[-1]:.3g}, against a tolerance of {tolerance:g}. Raise max_iterations or "
             "the tolerance"
         )
-    options = {"unit_mw": unit_mw, **switches, "max_iterations": max_iterations}
-    return InteractionModel(estimate.network(), np.array(history), tolerance, options)
+    return InteractionModel(estimate.network(), np.array(history))
 
 
 class _Estimate:
     """B and the units, as the iterations improve them."""
 
-    def __init__(self, records: Records, unit_mw: float, variant: str, at_risk_only: bool) -> None:
-        self._records, self._variant = records, variant
-        self._downtimes = downtimes(records) if at_risk_only else None
+    def __init__(self, records: Records, settings: Settings) -> None:
+        self._records, self._settings = records, settings
+        self._downtimes = downtimes(records) if settings.at_risk_only else None
         components = records._components
-        self._data, self._sources = observe(
-            records, np.full(len(components.buses), unit_mw), variant
-        )
+        unit_mw = np.full(len(components.buses), float(settings.unit_mw))
+        self._data, self._sources = observe(records, unit_mw, settings.variant)
         self._links = self._observed_links()
         self._scratch = em.new_scratch(len(components))
         self._target = owners(np.diff(self._links.start))
         # Links are in order of target, so those to buses come last.
         self._to_buses = slice(self._links.start[components.n_line], None)
-        self._check_links(unit_mw)
+        self._check_links(settings.unit_mw, settings.variant)
         self._links.value[:] = self._maximise(self._links.value)
 
     def improve(self, adapt_units: bool) -> float:
@@ -114,7 +110,7 @@ class _Estimate:
         kept = kept[np.argsort(self._links.source[kept], kind="stable")]
         return Network(
             records=self._records,
-            variant=self._variant,
+            settings=self._settings,
             source=self._links.source[kept],
             target=self._target[kept],
             value=self._links.value[kept],
@@ -124,7 +120,7 @@ class _Estimate:
     def _observed_links(self) -> em.Columns:
         start, latest = (
             np.zeros_like(self._data.target_start),
-            np.zeros(len(self._sources.count), np.int64),
+            np.zeros(len(self._sources.events), np.int64),
         )
         em.find_links(self._data, self._sources, latest, em.Columns(start, start[:0], np.zeros(0)))
         memory.require(
@@ -136,22 +132,20 @@ class _Estimate:
         em.find_links(self._data, self._sources, latest, links)
         return links
 
-    def _check_links(self, unit_mw: float) -> None:
-        mw, wants_shed = self._records._events.mw, self._variant != "lines"
+    def _check_links(self, unit_mw: float, variant: str) -> None:
+        mw, wants_shed = self._records._events.mw, variant != "lines"
         shed_is_lost = wants_shed and 0 < mw.max(initial=0) < unit_mw / 2
         remedy = f"no bus sheds half of unit_mw, {unit_mw:g} MW, in one generation; lower it"
         if len(self._target) == 0:
             cause = remedy if shed_is_lost else "they need cascades that spread"
-            raise InputError(
-                f"the records show no interaction for a {self._variant} model: {cause}"
-            )
+            raise InputError(f"the records show no interaction for a {variant} model: {cause}")
         if shed_is_lost:
             warn(f"the model has no load shed: {remedy}")
 
     def _maximise(self, caused: Floats) -> Floats:
         """B from A (eq. 4 to 7)."""
         source, to_buses = self._links.source, self._to_buses
-        exposure = self._sources.count[source]
+        exposure = self._sources.events[source]
         exposure[to_buses] = self._sources.total[source[to_buses]]
         if self._downtimes is not None:
             em.discount_downtimes(
@@ -167,7 +161,7 @@ class _Estimate:
         """Change the units, and with them `value`, the links to buses (eq. 12 to 15)."""
         source, target = self._links.source[self._to_buses], self._target[self._to_buses]
         n_line, unit_mw = self._data.n_line, self._sources.unit_mw
-        outages = self._sources.count[source]
+        outages = self._sources.events[source]
         scatter = squares - outages * value**2
         varies = (value > 0) & (scatter > _VARIANCE_ROUNDING * squares)
         used = np.flatnonzero((source < n_line) & (outages > 1) & varies)

@@ -43,7 +43,7 @@ def poisson_tests(network: Network) -> pd.DataFrame:
 
 def _attributions(network: Network) -> pd.DataFrame:
     """Each time that a link to a bus may have acted, with the probability that it did."""
-    data, sources = observe(network.records, network.unit_mw, network.variant)
+    data, sources = observe(network.records, network.unit_mw, network.settings.variant)
     order, count = np.argsort(network.target, kind="stable"), len(network.components)
     start = starts(np.bincount(network.target, minlength=count))
     links = em.Columns(start, network.source[order], network.value[order])

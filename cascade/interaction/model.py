@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -42,15 +42,12 @@ class InteractionModel(Result, Storable):
 
     Attributes:
         history: The change in B at each iteration (eq. 16).
-        options: The other options of the fit.
     """
 
     _KIND = "interaction_model"
 
     _network: Network
     history: Floats
-    tolerance: float
-    options: Mapping[str, Any]
 
     @property
     def records(self) -> Records:
@@ -58,12 +55,13 @@ class InteractionModel(Result, Storable):
         return self._network.records
 
     @property
-    def variant(self) -> str:
-        return self._network.variant
+    def options(self) -> dict[str, Any]:
+        """The options that `fit` was given."""
+        return dict(vars(self._network.settings))
 
     @property
     def converged(self) -> bool:
-        return bool(self.history[-1] <= self.tolerance)
+        return bool(self.history[-1] <= self._network.settings.tolerance)
 
     @property
     def unit_mw(self) -> pd.Series:
@@ -226,19 +224,18 @@ class InteractionModel(Result, Storable):
         return plot_network(graph_of(network, busiest), ax)
 
     def __repr__(self) -> str:
-        return (
-            f"InteractionModel({self.variant}, {counted(len(self._network.value), 'link')}, "
-            f"from {counted(len(self.records), 'cascade')})"
+        links, cascades = (
+            counted(len(self._network.value), "link"),
+            counted(len(self.records), "cascade"),
         )
+        return f"InteractionModel({self.options['variant']}, {links}, from {cascades})"
 
     def _to_stored(self) -> Tree:
-        fit = {"history": self.history, "tolerance": self.tolerance, "options": self.options}
-        return self._network.to_tree() | fit
+        return self._network.to_tree() | {"history": self.history}
 
     @classmethod
     def _from_stored(cls, tree: Tree) -> Self:
         history = checks.floats("history", tree["history"])
         if history.ndim != 1 or len(history) == 0:
             raise InputError("history must list the change at each iteration")
-        tolerance = checks.number("tolerance", tree["tolerance"], at_least=0)
-        return cls(Network.from_tree(tree), history, tolerance, dict(tree["options"]))
+        return cls(Network.from_tree(tree), history)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from cascade import checks
 from cascade.errors import InputError
-from cascade.interaction.observations import VARIANTS, relevant_events
+from cascade.interaction.observations import relevant_events
+from cascade.interaction.settings import UNIT_RANGE_MW, Settings
 from cascade.io.store import Tree
 from cascade.models.recording.components import Components
 from cascade.models.recording.events import Events, starts
@@ -20,7 +21,6 @@ from cascade.results import Result
 from kernels.jit import Floats, Ints
 
 BLOCKS = ("LL", "LB", "BL", "BB")
-UNIT_RANGE_MW = (1e-3, 1e6)
 
 _MAX_VALUE = 1e30
 
@@ -34,7 +34,7 @@ class Network(Result):
     """
 
     records: Records
-    variant: str
+    settings: Settings
     source: Ints
     target: Ints
     value: Floats
@@ -67,7 +67,7 @@ class Network(Result):
     @cached_property
     def discrete(self) -> tuple[Events, Floats]:
         """The recorded events of one unit or more, and their units. A line outage is one."""
-        events = relevant_events(self.records, self.unit_mw, self.variant)
+        events = relevant_events(self.records, self.unit_mw, self.settings.variant)
         unit_mw = self.component_unit_mw[events.component]
         units = np.floor(
             np.divide(events.mw, unit_mw, out=np.ones(len(unit_mw)), where=unit_mw > 0) + 0.5
@@ -103,7 +103,7 @@ class Network(Result):
         """For a stored file."""
         return {
             "records": self.records._to_stored(),
-            "variant": self.variant,
+            "options": vars(self.settings),
             "links": {"source": self.source, "target": self.target, "value": self.value},
             "unit_mw": self.unit_mw,
         }
@@ -130,10 +130,9 @@ class Network(Result):
             or (np.clip(unit_mw, *UNIT_RANGE_MW) != unit_mw).any()
         ):
             raise InputError("unit_mw must hold a unit in range for each bus")
-        variant = checks.choice("variant", tree["variant"], VARIANTS)
         return cls(
             records=records,
-            variant=variant,
+            settings=Settings(**tree["options"]),
             source=source,
             target=target,
             value=value,

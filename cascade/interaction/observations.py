@@ -45,7 +45,7 @@ def observe(records: Records, unit_mw: Floats, variant: str) -> tuple[em.Observa
         component=np.empty(len(events.mw), np.uint32),
         units=np.empty(len(events.mw)),
         log_units=np.empty(len(events.mw)),
-        count=np.zeros(len(components)),
+        events=np.zeros(len(components)),
         total=np.zeros(len(components)),
     )
     em.discretise(data, sources)

@@ -34,7 +34,7 @@ def plot_network(graph: nx.DiGraph, ax: Axes | None) -> Axes:
             ax.plot([], [], color=colour, label=label)
     for kind, (colour, marker) in _NODES.items():
         if points := [places[node] for node, own in graph.nodes(data="kind") if own == kind]:
-            ax.scatter(*zip(*points, strict=True), 25, colour, marker, label=kind, zorder=2)
+            ax.plot(*zip(*points, strict=True), marker, color=colour, markersize=5, label=kind)
     if len(graph) <= _MAX_LABELS:
         for node, label in graph.nodes(data="component"):
             ax.annotate(literal(label), places[node], (3, 3), textcoords="offset points", size=7)

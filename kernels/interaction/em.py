@@ -36,8 +36,8 @@ class Sources(NamedTuple):
     component: Indices
     units: Floats
     log_units: Floats
-    count: Floats  # by component: its events
-    total: Floats  # by component: its units
+    events: Floats  # by component: how many it has
+    total: Floats  # by component: their units
 
 
 class Columns(NamedTuple):
@@ -91,7 +91,7 @@ def group_targets(data: Observations, depths: Ints, cursor: Ints) -> None:
 @kernel
 def discretise(data: Observations, sources: Sources) -> None:
     """Bring `sources` up to date with its units (eq. 1)."""
-    sources.count[:] = 0.0
+    sources.events[:] = 0.0
     sources.total[:] = 0.0
     kept = 0
     for generation in range(len(data.generation_start) - 1):
@@ -101,7 +101,7 @@ def discretise(data: Observations, sources: Sources) -> None:
             if units > 0 and component < data.n_source:
                 sources.component[kept], sources.units[kept] = component, units
                 sources.log_units[kept] = math.log(units) if units > 1 else 0.0
-                sources.count[component] += 1
+                sources.events[component] += 1
                 sources.total[component] += units
                 kept += 1
         sources.start[generation + 1] = kept

@@ -146,4 +146,4 @@ def _at_buses(grid: Grid, rows: Ints) -> csc_array:
 
 def _tie_breaks(count: int) -> Floats:
     """Small numbers that lie as far apart as they can."""
-    return _TIE_BREAK * (np.arange(1, count + 1) * _GOLDEN_RATIO % 1)
+    return _TIE_BREAK * np.modf(_GOLDEN_RATIO * np.arange(1, count + 1, dtype=np.float64))[0]

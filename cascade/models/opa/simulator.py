@@ -21,6 +21,7 @@ from cascade.models.records import Records
 from cascade.runner import Worker, stop_if_cancelled
 from kernels.jit import Floats, Ints
 
+GAMMA, P0, ALPHA, BETA = 2.0, 0.001, 0.95, 0.3
 SHED_PRICE = 100.0
 BLOCKED_FACTOR = 0.1
 
@@ -49,10 +50,10 @@ class OpaSimulator:
         self,
         grid: Grid,
         *,
-        gamma: float = 2.0,
-        p0: float = 0.001,
-        alpha: float = 0.95,
-        beta: float = 0.3,
+        gamma: float = GAMMA,
+        p0: float = P0,
+        alpha: float = ALPHA,
+        beta: float = BETA,
         shed_price: float | Mapping[int, float] = SHED_PRICE,
         require_outage: bool = True,
     ) -> None:

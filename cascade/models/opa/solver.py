@@ -9,6 +9,7 @@ from cascade.errors import NumericalError
 from cascade.models.opa.program import Program
 from kernels.jit import Floats, Ints
 
+_PIVOTS_PER_COLUMN = 5
 # A pass takes about ten pivots, so all that HiGHS does to prepare for many is a loss.
 _FOR_FEW_PIVOTS = {
     "presolve": "off",
@@ -26,7 +27,9 @@ class WarmSolver:
         self._columns = np.arange(len(program.cost), dtype=np.int32)
         self._loads = self._columns[program.loads]
         self._highs = _new_highs(
-            _model(program), **_FOR_FEW_PIVOTS, simplex_iteration_limit=5 * len(program.cost)
+            _model(program),
+            **_FOR_FEW_PIVOTS,
+            simplex_iteration_limit=_PIVOTS_PER_COLUMN * len(program.cost),
         )
         self._intact_basis = self._solve_afresh().getBasis()
 

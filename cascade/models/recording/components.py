@@ -86,12 +86,6 @@ class Components(Result):
         """The row, number or name of each of these components."""
         return np.concatenate([self.lines, self.buses])[ids]
 
-    def describe(self, component: int) -> str:
-        """A component for people to read, as in "line 37 (12-15)" or "bus 12"."""
-        if component >= self.n_line:
-            return f"{BUS} {self.buses[component - self.n_line]}"
-        return f"{LINE} {self.grid.branch_label(component) if self.grid else self.lines[component]}"
-
     def __len__(self) -> int:
         return len(self.lines) + len(self.buses)
 
@@ -120,7 +114,10 @@ class Components(Result):
             total_mw = checks.number("total_load_mw", total_mw, at_least=0)
         if grid is not None:
             check_grid(grid)
-            if (len(lines), len(buses)) != (grid.n_branch, grid.n_bus):
+            if not (
+                np.array_equal(lines, range(grid.n_branch))
+                and np.array_equal(buses, grid.buses.number)
+            ):
                 raise InputError("the lines and buses are not those of the grid")
         return cls(lines=lines, buses=buses, load_mw=load_mw, total_load_mw=total_mw, grid=grid)
 

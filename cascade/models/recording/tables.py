@@ -45,7 +45,7 @@ def read_events(
         "line {component} fails twice in cascade {cascade}; keep only its first outage",
     )
     generation, happened = table["generation"].to_numpy(np.int64), ~is_bus | (mw > 0)
-    columns = cascade, generation - generation.min(), component, mw
+    columns: tuple[Any, ...] = cascade, generation - generation.min(), component, mw
     events = Events.of_rows(len(cascade_labels), *(column[happened] for column in columns))
     return events, _with_room_for(events, components)
 

@@ -1,0 +1,31 @@
+"""The options of a fit."""
+
+from dataclasses import dataclass
+
+from cascade import checks
+from cascade.interaction.observations import VARIANTS
+
+TOLERANCE = 0.01
+UNIT_MW = 50.0
+MAX_ITERATIONS = 500
+UNIT_RANGE_MW = (1e-3, 1e6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `fit`, checked."""
+
+    tolerance: float
+    variant: str
+    unit_mw: float
+    adapt_units: bool
+    at_risk_only: bool
+    max_iterations: int
+
+    def __post_init__(self) -> None:
+        checks.number("tolerance", self.tolerance, at_least=0)
+        checks.choice("variant", self.variant, VARIANTS)
+        checks.number("unit_mw", self.unit_mw, at_least=UNIT_RANGE_MW[0], at_most=UNIT_RANGE_MW[1])
+        checks.instance("adapt_units", self.adapt_units, bool, "give True or False")
+        checks.instance("at_risk_only", self.at_risk_only, bool, "give True or False")
+        checks.integer("max_iterations", self.max_iterations, at_least=1)
