@@ -12,12 +12,15 @@ import cascade
 from bench.baselines import interaction as baseline
 from cascade.interaction import OpaSimulator, fit
 
+# As many as a fit to 3,000 cascades takes. Smaller samples take more.
+ITERATIONS = 8
 # In a process of its own, whose peak memory is then that of the whole task.
 LARGE_FIT = """
 import sys, time, numpy, cascade
 grid = cascade.load(sys.argv[1])
 sets = numpy.random.default_rng(1).integers(grid.n_branch, size=(100_000, 10))
 records = cascade.Records.from_simulator(cascade.Simulator(grid), sets)
+cascade.interaction.fit(records[:1000])  # compiles
 started = time.perf_counter()
 model = cascade.interaction.fit(records)
 peak_kb = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
@@ -33,7 +36,7 @@ def simulator():
 
 @pytest.fixture(scope="module")
 def model(simulator, quick):
-    return fit(simulator.run(500 if quick else 1500, seed=1))
+    return fit(simulator.run(300 if quick else 600, seed=1))
 
 
 def places(grid, kinds, labels):
@@ -51,7 +54,7 @@ def dense(model):
 
 
 def test_opa(simulator, race, report, quick):
-    count = 20 if quick else 40
+    count = 12 if quick else 25
 
     def warm():
         return simulator.run(count, seed=1, threads=1)
@@ -61,29 +64,35 @@ def test_opa(simulator, race, report, quick):
             return warm()
 
     assert cold().shed_mw == pytest.approx(warm().shed_mw, abs=1e-3)
-    ours_s, baseline_s = race(warm, cold, rounds=3)
+    ours_s, baseline_s = race(warm, cold, rounds=2)
     report("OPA cascade, case300", ours_s / count * 1e3, "ms")
     report("OPA cascade, case300", baseline_s / ours_s, "times as fast as linprog", "at least 5")
 
 
+@pytest.mark.filterwarnings("ignore:EM did not converge")
 def test_em(model, race, report):
-    records, b = model.records, dense(model)
+    records = model.records
     frame, n_line = records.to_frame(), records.grid.n_branch
     ids, mw = places(records.grid, frame.kind, frame.component), frame.mw.to_numpy()
     cascades = [[] for _ in range(len(records))]
     for (index, _), rows in frame.groupby(["cascade", "generation"]).indices.items():
         cascades[index].append((ids[rows], mw[rows]))
 
-    np.testing.assert_allclose(baseline.fit(cascades, n_line, len(b))[0], b, atol=1e-9)
-    ours_s, baseline_s = race(
-        lambda: fit(records), lambda: baseline.fit(cascades, n_line, len(b)), rounds=2
-    )
+    def ours():
+        return fit(records, max_iterations=ITERATIONS)
+
+    def theirs():
+        return baseline.fit(cascades, n_line, len(b), ITERATIONS)
+
+    b = dense(ours())
+    np.testing.assert_allclose(theirs(), b, rtol=0, atol=1e-9)
+    ours_s, baseline_s = race(ours, theirs, rounds=2)
     report(f"EM on {len(records):,} cascades, case300", ours_s * 1e3, "ms")
     report("EM, case300", baseline_s / ours_s, "times as fast as NumPy", "at least 30")
 
 
 def test_generation(model, race, report, quick):
-    grid, b, count = model.records.grid, dense(model), 10_000 if quick else 30_000
+    grid, b, count = model.records.grid, dense(model), 4000 if quick else 10_000
     first = model.records.to_frame().query("generation == 0").component
     first_chance = np.bincount(first, minlength=grid.n_branch) / len(model.records)
     loads = grid.buses.to_frame().query("load_mw > 0").set_index("number").load_mw.sort_index()

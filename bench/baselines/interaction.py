@@ -12,11 +12,11 @@ from scipy.optimize import linprog
 from scipy.special import gammaln, xlogy
 
 
-def fit(cascades, n_line, n, tolerance=0.01):
-    """B, and each component's unit."""
+def fit(cascades, n_line, n, max_iterations, tolerance=0.01):
+    """The matrix B."""
     unit_mw = np.full(n, 50.0)
     b = _em_step(cascades, n_line, unit_mw, None)[0]
-    while True:
+    for _ in range(max_iterations):
         new, squares, outages = _em_step(cascades, n_line, unit_mw, b)
         growth = _unit_growth(
             new[:n_line, n_line:], squares[:n_line, n_line:], outages[:n_line, None]
@@ -26,7 +26,8 @@ def fit(cascades, n_line, n, tolerance=0.01):
         unit_mw *= growth
         change, b = new - b, new
         if np.sqrt((change**2).sum() / max((np.abs(change) > 1e-12).sum(), 1)) <= tolerance:
-            return b, unit_mw
+            break
+    return b
 
 
 def _em_step(cascades, n_line, unit_mw, b):
