@@ -1,5 +1,7 @@
 import importlib.util
+import random
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 import cascade
 from cascade import CascadeWarning, FileError, load_grid
 from tests.io.raw_samples import THREE_WINDINGS, TRANSFORMER, matpower_case, raw_text
-from tests.io.samples import content
+from tests.io.samples import content, mutated
 
 VERSIONS = (32, 33, 34, 35)
 
@@ -219,3 +221,32 @@ def test_a_file_cut_anywhere_in_its_data_is_refused(load):
     for end in range(0, text.index("0 / END OF SWITCHED"), 7):
         with pytest.raises(FileError):
             load(text[:end])
+
+
+def test_a_mutated_file_gives_a_grid_or_an_error_of_ours(load):
+    rng, outcomes = random.Random(2), set()
+    pieces = [
+        b"",
+        b",",
+        b" ",
+        b"'",
+        b"/",
+        b"-",
+        b"0",
+        b"2",
+        b"3",
+        b"\n",
+        b"\n0\n",
+        b"e308",
+        b"e-320",
+    ]
+    sources = [raw_text(version).encode() for version in VERSIONS]
+    for _ in range(600):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CascadeWarning)
+            try:
+                text = mutated(rng.choice(sources), rng, pieces).decode("latin-1")
+                outcomes.add(type(load(text, "latin-1")))
+            except cascade.CascadeError as error:
+                outcomes.add(type(error))
+    assert {cascade.Grid, FileError} <= outcomes <= {cascade.Grid, FileError, cascade.GridError}
