@@ -1,0 +1,160 @@
+"""The pages of sensitivity studies: which inputs matter."""
+
+import numpy as np
+import pandas as pd
+
+from cascade.errors import counted
+from cascade.report.maps import value_map
+from cascade.report.page import Page, Plot, Table
+from cascade.report.wording import amount, branch_table, percent
+from cascade.sensitivity import (
+    GivenDataIndices,
+    LoadResults,
+    SequenceAccumulator,
+    SobolAccumulator,
+    SobolIndices,
+)
+
+_BOOTSTRAP_SEED = 0  # so that one result always gives the same page
+_LEAST_SAMPLES = 20
+_HEADINGS = {
+    "factor": "Input",
+    "total": "Total",
+    "total_low": "Total, from",
+    "total_high": "Total, to",
+    "first_order": "First order",
+    "first_order_low": "First order, from",
+    "first_order_high": "First order, to",
+}
+
+
+def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
+    indices = study.indices(seed=_BOOTSTRAP_SEED)
+    figures = {
+        "Inputs": f"{len(study.factors):,}",
+        "Blocks": f"{study.n_blocks:,}",
+        "Runs": f"{study.n_blocks * (len(study.factors) + 2):,}",
+    }
+    subject, weighting = "output", "Several outputs count by their variance."
+    if isinstance(study, SequenceAccumulator):
+        subject = "relay sequence"
+        weighting = "A sequence counts as one indicator for each relay at each position."
+        figures["Relays that operated"] = f"{len(study.relays):,}"
+    varies = bool(np.isfinite(indices.total).all())
+    plots = [
+        Plot("The indices, with their intervals.", indices.plot),
+        Plot("The total indices as blocks were added.", indices.plot_convergence),
+    ]
+    return Page(
+        title=f"Sensitivity of the {subject}",
+        headline=_sobol_headline(indices, subject) if varies else _constant(f"The {subject}"),
+        figures=figures,
+        plots=plots if varies else [],
+        tables=[Table("Inputs by their total index", _ranked(indices, "total"))],
+        method=[
+            "An input's first-order Sobol index is the share of the variance that it causes alone. "
+            "Its total index adds what it causes together with others. Each block has one run per "
+            f"input and two more. {weighting} The intervals come from resampling the blocks."
+        ],
+        settings={
+            "design seeds": np.unique(study._spans[:, 0]).tolist() or "not recorded",
+            "confidence": indices.confidence,
+            "resamples": indices.resamples,
+            "bootstrap seed": indices.seed,
+        },
+    )
+
+
+def _sobol_headline(indices: SobolIndices, subject: str) -> str:
+    top = indices.total.argmax()
+    sentence = (
+        f"{indices.factors[top]} matters most to the {subject}, with a total index of "
+        f"{indices.total[top]:.2f}."
+    )
+    if (interval := indices.total_interval) is not None:
+        rivals = np.count_nonzero(interval[:, 1] >= interval[top, 0]) - 1
+        if rivals > 0:
+            sentence += f" Its interval overlaps that of {counted(rivals, 'other input')}."
+    return sentence
+
+
+def _constant(subject: str) -> str:
+    return f"{subject} is the same in every run, so no input has an index."
+
+
+def _ranked(indices: SobolIndices | GivenDataIndices, by: str) -> pd.DataFrame:
+    frame = indices.to_frame().dropna(subset=by).sort_values(by, ascending=False, kind="stable")
+    return frame[[name for name in _HEADINGS if name in frame]].rename(columns=_HEADINGS)
+
+
+def load_study_page(study: LoadResults) -> Page:
+    count, shed_mw = len(study.inputs), study.shed_percentile_mw
+    subjects = {
+        "shed_percentile_mw": f"the load shed at percentile {study.options['percentile']:g}",
+        "mean_failed_lines": "the mean number of failed lines",
+    }
+    headline = (
+        f"Over {counted(count, 'sample')}, {subjects['shed_percentile_mw']} runs from "
+        f"{amount(shed_mw.min())} to {amount(shed_mw.max())} MW."
+    )
+    plots = [Plot("The samples, with those that shed the most load marked.", study.plot)]
+    tables: list[Table] = []
+    notes = []
+    if study.outage_frequency.any():
+        plots.append(Plot("How often each branch trips, over the samples.", study.plot_lines))
+    if problem := _without_indices(study):
+        notes.append(f"The inputs are not ranked here: {problem}.")
+    else:
+        indices = study.given_data()
+        varying = [n for n in subjects if np.isfinite(indices[n].first_order).all()]
+        for name in reversed(varying):
+            own, subject = indices[name], subjects[name]
+            plots.insert(0, Plot(f"Each input's share of the variance of {subject}.", own.plot))
+            tables.insert(
+                0, Table(f"Inputs by their effect on {subject}", _ranked(own, "first_order"))
+            )
+        if varying:
+            headline = f"{_leader(indices[varying[0]], subjects[varying[0]])} {headline}"
+
+    frequency = 100 * study.outage_frequency.mean(axis=0)
+    trips = {"Trips, % of contingencies": frequency}
+    return Page(
+        title="Load and cost variability",
+        headline=headline,
+        figures={
+            "Samples": f"{count:,}",
+            "Inputs": f"{len(study.factors):,}",
+            "Mean failed lines": amount(study.mean_failed_lines.mean()),
+            "With a secure dispatch": percent(study.is_secure.mean()),
+        },
+        notes=notes,
+        plots=plots,
+        grid=study.grid,
+        map=value_map(study.grid, frequency, "Trips (% of contingencies)"),
+        tables=[*tables, branch_table("Branches by trips", study.grid, frequency, trips)],
+        method=[
+            "Each sample of loads and costs was dispatched, and each contingency of a weighted "
+            "list run as a cascade. An input's first-order index is the share of the variance "
+            "that lies between classes of that input, corrected for sampling noise."
+        ],
+        settings={"seed": study.seed, **study.options},
+    )
+
+
+def _without_indices(study: LoadResults) -> str | None:
+    """Why the samples themselves give no indices, if so."""
+    if len(study.inputs) < _LEAST_SAMPLES:
+        return f"that takes at least {_LEAST_SAMPLES} samples"
+    # The runs of a Sobol or Morris design share values with their neighbours.
+    repeats = np.diff(study.inputs, axis=0) == 0
+    if (repeats.any(axis=0) & ~repeats.all(axis=0)).any():
+        return "the samples are not independent; pass their design to sobol() or morris()"
+    return None
+
+
+def _leader(indices: GivenDataIndices, subject: str) -> str:
+    top = indices.first_order.argmax()
+    return (
+        f"Of the inputs, {indices.factors[top]} has the most effect on {subject}: "
+        f"{percent(indices.first_order[top])} of its variance."
+    )
