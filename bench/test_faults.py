@@ -1,0 +1,64 @@
+"""Z-bus and fault impacts against NumPy and SciPy, on one thread."""
+
+import numpy as np
+from scipy import linalg
+
+import cascade
+from bench.baselines import short_circuits
+from cascade import faults, motifs
+
+
+def test_building_zbus(race, report):
+    grid = cascade.load_grid("case300")
+    x = faults.machine_reactances(grid)
+    routes = (
+        lambda: faults.build_zbus(grid, machine_x_pu=x),
+        lambda: short_circuits.build_zbus(grid, x),
+        lambda: linalg.inv(faults.ybus(grid, machine_x_pu=x).toarray()),
+        lambda: faults.zbus(grid, machine_x_pu=x),
+    )
+    for route in routes[1:]:
+        np.testing.assert_allclose(routes[0](), route(), atol=1e-9)
+    ours_s, numpy_s, dense_s, sparse_s = race(*routes, rounds=10)
+    what = "Z-bus building, case300"
+    report(what, ours_s * 1e3, "ms")
+    report(what, numpy_s / ours_s, "times as fast as the same in NumPy", "at least 5")
+    report(what, dense_s / ours_s, "times as fast as dense inversion")
+    report("Z-bus from the sparse factor, case300", sparse_s * 1e3, "ms")
+
+
+def test_full_zbus(reference_grid, race, report):
+    grid, dense = reference_grid("polish2383"), []
+    matrix = faults.ybus(grid).toarray()
+    ours_s, dense_s = race(
+        lambda: faults.zbus(grid), lambda: dense.append(linalg.inv(matrix)), rounds=2
+    )
+    np.testing.assert_allclose(faults.zbus(grid), dense[0], atol=1e-9)
+    report("Full Z-bus, polish2383", ours_s * 1e3, "ms")
+    report(
+        "Full Z-bus, polish2383", dense_s / ours_s, "times as fast as dense inversion", "above 1"
+    )
+
+
+def test_impact(reference_grid, race, report):
+    """Our time includes the power flow and the tables; the baseline's leaves its set-up out."""
+    grid = reference_grid("polish2383")
+    pairs = motifs.connected_sets(grid)
+    sets = np.concatenate([pairs, pairs[:, ::-1]])
+    few = [rows for rows in sets[::900] if cascade.dc_flow(grid, outages=rows).island.max() == 0]
+    baseline = short_circuits.Refactoring(grid)
+
+    def refactor():
+        return [baseline.impact(rows) for rows in few]
+
+    np.testing.assert_allclose(faults.impact(grid, few), refactor(), rtol=1e-7)
+    ours_s, refactor_s, factors_s = race(
+        lambda: faults.impact(grid, sets, threads=1),
+        refactor,
+        lambda: [baseline.factors(rows[:1]) for rows in few],
+        rounds=2,
+    )
+    each_s, what = ours_s / len(sets), "Impact per contingency, polish2383"
+    report(what, each_s * 1e6, "µs")
+    report(what, refactor_s / len(few) / each_s, "times as fast as refactoring", "at least 100")
+    report(what, factors_s / len(few) / each_s, "times as fast as the factorisations alone")

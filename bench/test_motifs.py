@@ -1,0 +1,64 @@
+"""The census against itertools with networkx, and the ranking of a large grid, on one thread."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import cascade
+from cascade import motifs
+from tests.naive.motifs import Classifier
+
+RANK_ADJACENT_PAIRS = """
+import resource, sys
+import cascade
+grid = cascade.load_grid(sys.argv[1])
+pairs = cascade.motifs.connected_sets(grid)
+ranking = cascade.motifs.rank(grid, pairs, prefault="flat", threads=1)
+unit = 1 if sys.platform == "darwin" else 1024
+print(len(ranking), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+"""
+
+
+@pytest.mark.parametrize("k", [3, pytest.param(4, marks=pytest.mark.long)])
+def test_census(k, race, report):
+    grid, counted = cascade.load_grid("case39"), []
+    lines_only = k == 4  # All 46 branches would keep networkx busy for a minute.
+
+    def census():
+        return motifs.census(grid, k=k, lines_only=lines_only, threads=1)
+
+    ours_s, naive_s = race(
+        census,
+        lambda: counted.append(Classifier(grid, lines_only).census(k)),
+        rounds=1 if k == 4 else 2,
+    )
+    assert census().set_index(["pattern", "diameter"])["count"].to_dict() == counted[0]
+    what = f"Census of {k} {'lines' if lines_only else 'branches'}, case39"
+    report(what, ours_s * 1e3, "ms")
+    report(what, naive_s / ours_s, "times as fast as itertools with networkx", "at least 1,000")
+
+
+@pytest.mark.long
+def test_census_of_a_large_grid(reference_grid, race, report):
+    grid = reference_grid("polish2383")
+    (ours_s,) = race(lambda: motifs.census(grid, k=4, threads=1), rounds=1)
+    report("Census of 4 branches, partly sampled, polish2383", ours_s, "s")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs the resource module")
+def test_ranking_all_adjacent_pairs(reference_grid, report):
+    """A whole process, with its imports and the reading of the case."""
+    grid, small = reference_grid("west10k"), cascade.load_grid("case39")
+    motifs.rank(small, motifs.connected_sets(small))  # Compile first.
+    path = Path(os.environ["CASCADE_REFERENCE_DIR"]) / "cases" / "west10k.m"
+    started = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", RANK_ADJACENT_PAIRS, path], text=True)
+    seconds, (count, peak_bytes) = time.perf_counter() - started, map(int, printed.split())
+    assert count == motifs.pattern_counts(grid, k=2)["count"][:2].sum()
+    what = f"Ranking the {count:,} adjacent pairs, west10k"
+    report(what, seconds, "s", "under 60")
+    report(what, peak_bytes / 1e9, "GB", "under 2")
