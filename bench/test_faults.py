@@ -27,11 +27,13 @@ def test_building_zbus(race, report):
     report("Z-bus from the sparse factor, case300", sparse_s * 1e3, "ms")
 
 
-def test_full_zbus(reference_grid, race, report):
+def test_full_zbus(reference_grid, quick, race, report):
     grid, dense = reference_grid("polish2383"), []
     matrix = faults.ybus(grid).toarray()
     ours_s, dense_s = race(
-        lambda: faults.zbus(grid), lambda: dense.append(linalg.inv(matrix)), rounds=2
+        lambda: faults.zbus(grid),
+        lambda: dense.append(linalg.inv(matrix)),
+        rounds=1 if quick else 2,
     )
     np.testing.assert_allclose(faults.zbus(grid), dense[0], atol=1e-9)
     report("Full Z-bus, polish2383", ours_s * 1e3, "ms")

@@ -24,7 +24,7 @@ print(len(ranking), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
 
 
 @pytest.mark.parametrize("k", [3, pytest.param(4, marks=pytest.mark.long)])
-def test_census(k, race, report):
+def test_census(k, quick, race, report):
     grid, counted = cascade.load_grid("case39"), []
     lines_only = k == 4  # All 46 branches would keep networkx busy for a minute.
 
@@ -34,7 +34,7 @@ def test_census(k, race, report):
     ours_s, naive_s = race(
         census,
         lambda: counted.append(Classifier(grid, lines_only).census(k)),
-        rounds=1 if k == 4 else 2,
+        rounds=1 if quick or k == 4 else 2,
     )
     assert census().set_index(["pattern", "diameter"])["count"].to_dict() == counted[0]
     what = f"Census of {k} {'lines' if lines_only else 'branches'}, case39"
