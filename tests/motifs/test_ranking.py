@@ -107,6 +107,17 @@ def test_a_table_of_events_gives_its_initial_outages(grid):
     assert model.probability([[0, 1], [0, 5]]) == pytest.approx([1 / 57, 0])
 
 
+def test_an_outage_log_gives_its_initial_outages(grid):
+    times = ["01 10:00", "01 10:00", "01 10:30", "02 09:00", "03 09:00", "03 09:00"]
+    log = pd.DataFrame({"time": [f"2020-01-{t}" for t in times], "name": list("ABCAAX")})
+    records = cascade.Records.from_outage_log(log)
+    with pytest.raises(InputError, match="branch_rows"):
+        motifs.fit(grid, records)
+    with pytest.warns(CascadeWarning, match="left out 1 cascade .*: X"):
+        model = motifs.fit(grid, records, branch_rows={"A": 0, "B": 1, "C": 5}, lines_only=True)
+    assert model.probability([[0, 1], [0, 5]]) == pytest.approx([1 / 57, 0])
+
+
 def test_risk_is_probability_times_the_mean_impact(grid, ranking):
     chances = motifs.fit(grid, ranking.sets, lines_only=True).probability(ranking)
     np.testing.assert_array_equal(ranking.probability, chances)
