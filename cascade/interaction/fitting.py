@@ -21,6 +21,7 @@ _NEGLIGIBLE = 1e-12
 _VANISHED = 1e-200
 # A variance is a difference of two sums, and counts as 0 below this share of them.
 _VARIANCE_ROUNDING = 1e-9
+_LEAST_ALIVE = 0.8
 _BYTES_PER_LINK = 150
 
 
@@ -85,16 +86,14 @@ class _Estimate:
         components = records._components
         unit_mw = np.full(len(components.buses), float(settings.unit_mw))
         self._data, self._sources = observe(records, unit_mw, settings.variant)
-        self._links = self._observed_links()
         self._scratch = em.new_scratch(len(components))
-        self._target = owners(np.diff(self._links.start))
-        # Links are in order of target, so those to buses come last.
-        self._to_buses = slice(self._links.start[components.n_line], None)
+        self._adopt(self._observed_links())
         self._check_links(settings.unit_mw, settings.variant)
         self._links.value[:] = self._maximise(self._links.value)
 
     def improve(self, adapt_units: bool) -> float:
         """One iteration. Returns the change in B (eq. 16)."""
+        self._drop_dead_links()
         moments = np.zeros((len(self._target), 2))
         em.expect(self._data, self._sources, self._links, self._scratch, moments)
         value = self._maximise(moments[:, 0])
@@ -116,6 +115,18 @@ class _Estimate:
             value=self._links.value[kept],
             unit_mw=self._sources.unit_mw,
         )
+
+    def _adopt(self, links: em.Columns) -> None:
+        self._links, self._target = links, owners(np.diff(links.start))
+        # Links are in order of target, so those to buses come last.
+        self._to_buses = slice(links.start[self._data.n_line], None)
+
+    def _drop_dead_links(self) -> None:
+        """A link at 0 stays there, and on a large grid most soon are."""
+        start, source, value = self._links
+        alive = np.flatnonzero(value > 0)
+        if len(alive) < _LEAST_ALIVE * len(value):
+            self._adopt(em.Columns(np.searchsorted(alive, start), source[alive], value[alive]))
 
     def _observed_links(self) -> em.Columns:
         start, latest = (
