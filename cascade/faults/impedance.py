@@ -136,7 +136,7 @@ class SparseZbus:
 
 
 def update_zbus(
-    grid: Grid, matrix: ArrayLike, *, add: ArrayLike = (), remove: ArrayLike = ()
+    grid: Grid, matrix: Complexes, *, add: ArrayLike = (), remove: ArrayLike = ()
 ) -> Complexes:
     """A new Z-bus from `matrix`, for branches that are switched, with their charging.
 
@@ -147,26 +147,26 @@ def update_zbus(
     check_grid(grid)
     added, removed = (np.unique(checks.rows("branch", x, grid.n_branch)) for x in (add, remove))
     require_dense(grid.n_bus, grid.n_bus, copies=2)
-    before = np.asarray(matrix)
-    if before.shape != (grid.n_bus,) * 2 or before.dtype.kind != "c":
+    checks.instance("matrix", matrix, np.ndarray, "get one from cascade.faults.zbus")
+    if matrix.shape != (grid.n_bus,) * 2 or matrix.dtype.kind != "c":
         raise InputError(f"matrix must be a complex Z-bus of {grid.n_bus:,} by {grid.n_bus:,}")
     rows = np.concatenate([added, removed])
     ends = np.concatenate([grid.from_row[rows], grid.to_row[rows]])
-    if not (grid.active_buses[ends].all() and np.isfinite(before).all()):
+    if not (grid.active_buses[ends].all() and np.isfinite(matrix).all()):
         raise InputError("matrix must be finite, and no switched branch may end at an isolated bus")
 
     sign = np.repeat([1.0, -1.0], [len(added), len(removed)])
     ports = admittance.two_ports(admittance.pi_models(grid), np.ones(grid.n_branch, np.bool_))
     ff, ft, tf, tt = (np.diag(sign * port[rows]) for port in ports)
     change = np.block([[ff, ft], [tf, tt]])
-    system = np.eye(len(ends)) + change @ before[np.ix_(ends, ends)]
+    system = np.eye(len(ends)) + change @ matrix[np.ix_(ends, ends)]
     if np.linalg.svd(system, compute_uv=False).min(initial=1) < _LEAST_SINGULAR_VALUE:
         raise NumericalError(
             f"switching branch row {listing(rows)} leaves part of the network with no path to "
             "ground, or next to none, so there is no Z-bus"
         )
-    after = before[:, ends] @ -np.linalg.solve(system, change @ before[ends])
-    after += before
+    after = matrix[:, ends] @ -np.linalg.solve(system, change @ matrix[ends])
+    after += matrix
     return after
 
 

@@ -104,6 +104,7 @@ def test_a_matrix_that_cannot_fit_is_refused(route):
         (lambda grid: faults.build_zbus(grid, order=[0, 0]), "each branch in service once"),
         (lambda grid: faults.update_zbus(grid, np.eye(3)), "complex Z-bus of 2 by 2"),
         (lambda grid: faults.update_zbus(grid, np.full((2, 2), np.nan + 0j)), "finite"),
+        (lambda grid: faults.update_zbus(grid, [[1], [1, 2]]), "get one from"),
         (lambda grid: faults.kron_reduce(grid, [1, 1]), "only once"),
         (lambda grid: faults.SparseZbus(grid, machine_x_pu=1).entries([1, 2], [1] * 3), "pair"),
     ],
