@@ -23,16 +23,25 @@ from cascade.models.runs import Run, Runs
 from cascade.version import VERSION
 
 if TYPE_CHECKING:
-    from cascade import risk
+    from cascade import faults, interaction, motifs, report, risk, sensitivity
+    from cascade.flow.ac import AcFlow, ac_flow
+    from cascade.flow.dispatch import Dispatch, dispatch
+    from cascade.flow.geography import infer_coordinates, with_coordinates
+    from cascade.flow.synthetic import synthetic_grid
+    from cascade.models import dynamic
+    from cascade.models.records import Records
+    from cascade.storage import load, save
 
 __version__ = VERSION
 
 __all__ = [
+    "AcFlow",
     "Branches",
     "Buses",
     "CascadeError",
     "CascadeWarning",
     "DcFlow",
+    "Dispatch",
     "FileError",
     "Generators",
     "Grid",
@@ -40,20 +49,34 @@ __all__ = [
     "InputError",
     "MissingDependencyError",
     "NumericalError",
+    "Records",
     "Run",
     "Runs",
     "Simulator",
+    "ac_flow",
     "assign_ratings",
     "balance",
     "bridges",
     "dc_flow",
+    "dispatch",
+    "dynamic",
+    "faults",
+    "infer_coordinates",
+    "interaction",
+    "load",
     "load_grid",
     "lodf",
+    "motifs",
     "ptdf",
+    "report",
     "risk",
+    "save",
     "save_grid",
     "scale_load",
     "secure_ratings",
+    "sensitivity",
+    "synthetic_grid",
+    "with_coordinates",
 ]
 
 
@@ -81,3 +104,7 @@ def __getattr__(name: str) -> Any:
     if name in _LAZY_NAMES:
         return getattr(importlib.import_module(f"cascade.{_LAZY_NAMES[name]}"), name)
     raise AttributeError(f"module 'cascade' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -6,10 +6,12 @@ start with `cascade`. A `text` block is not run.
 
 import re
 import shlex
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
 
+import cascade
 from cascade.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -36,3 +38,14 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")
+    listed = {
+        section.split("`")[1]: set(re.findall(r"`(\w+)`", section)) for section in sections[1:]
+    }
+    public = {name: getattr(cascade, name) for name in cascade.__all__}
+    packages = {f"cascade.{name}": item for name, item in public.items() if ismodule(item)}
+    for name, package in (packages | {"cascade": cascade}).items():
+        assert set(package.__all__) - listed[name] == set(), name

@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[1]
 def test_the_wheel_holds_every_module_and_nothing_else(tmp_path):
     source = tmp_path / "source"
     for package in ("cascade", "kernels"):
-        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     expected = {p.relative_to(source).as_posix() for p in source.glob("*/**/*") if p.is_file()}

@@ -87,7 +87,15 @@ def test_a_search_comes_back_whole(search, path):
 
 
 def test_any_tree_comes_back_in_order(path):
-    tree = {"z/..": None, ".": True, "": {}, "a b": [], "c": 1j, "d": np.zeros((0, 3)), "@order": ""}
+    tree = {
+        "z/..": None,
+        ".": True,
+        "": {},
+        "a b": [],
+        "c": 1j,
+        "d": np.zeros((0, 3)),
+        "@order": "",
+    }
     write_file(path, "test", tree)
     assert_equal(read_file(path), ("test", tree))
     assert list(read_file(path)[1]) == list(tree)
@@ -96,7 +104,10 @@ def test_any_tree_comes_back_in_order(path):
 def test_a_damaged_file_is_an_error_or_reads_the_same(search, path):
     sound, rng, errors = path.read_bytes(), np.random.default_rng(0), 0
     for place in rng.integers(len(sound), size=40):
-        for damaged in (sound[:place], sound[:place] + bytes([sound[place] ^ 16]) + sound[place + 1 :]):
+        for damaged in (
+            sound[:place],
+            sound[:place] + bytes([sound[place] ^ 16]) + sound[place + 1 :],
+        ):
             path.write_bytes(damaged)
             try:
                 assert_same_search(cascade.load(path), search)

@@ -112,6 +112,12 @@ def test_a_broken_process_pool_is_a_clear_error_and_resumes(simulator, tmp_path)
     assert_same_search(own_search(simulator, dying, **how), own_search(simulator, simulator.run))
 
 
+def test_the_command_takes_a_scheduler(cluster, cli):
+    command = ("risk", "case39", "--secure", "--trials", 50, "--seed", 1, "--json")
+    assert cli(*command, "--scheduler", cluster.scheduler.address)[:2] == (0, cli(*command)[1])
+    assert "no scheduler" in cli(*command, "--scheduler", "missing.json")[2]
+
+
 def test_what_cannot_run_elsewhere_is_refused(simulator, processes):
     with pytest.raises(cascade.InputError, match="top level of a module"):
         own_search(simulator, lambda _: 0, executor=processes)

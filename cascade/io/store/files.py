@@ -23,12 +23,6 @@ class Storable:
     """A result that `cascade.save` can keep. Its kind and its tree's keys are a file format."""
 
     _KIND: ClassVar[str]
-    _by_kind: ClassVar[dict[str, type["Storable"]]] = {}
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "_KIND" in vars(cls):
-            Storable._by_kind[cls._KIND] = cls
 
     def _to_stored(self) -> Tree:
         """All that it holds, with the seed and options that made it."""
