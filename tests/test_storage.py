@@ -14,7 +14,7 @@ from cascade.io.store.grids import grid_to_tree
 from tests.grids import random_grid
 from tests.naive.risk import assert_same_search
 
-# Files of format version 1, one of each kind. Never write them again: later versions must open these.
+# Files of format version 1, one of each kind. Never rewrite them: later versions must open them.
 STORED = Path(__file__).parent / "stored" / "v1"
 
 

@@ -15,7 +15,7 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
     parser.add_argument(
         "case",
         nargs="?" if optional else None,
-        help="a MATPOWER case name, such as case2383wp, or a case file",
+        help="a MATPOWER case name, such as case2383wp, or a .m, .mat or .raw file",
     )
     group = parser.add_argument_group("preparing the case, in this order")
     group.add_argument(
@@ -23,6 +23,12 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
     )
     group.add_argument(
         "--assign-ratings", action="store_true", help="rate unlimited branches from their flow"
+    )
+    group.add_argument(
+        "--rating-margin",
+        type=float,
+        metavar="FACTOR",
+        help="the same, at this many times the flow instead of 1.5",
     )
     group.add_argument(
         "--secure", action="store_true", help="raise ratings until the grid is N-1 secure"
@@ -98,7 +104,9 @@ def prepared_grid(args: argparse.Namespace) -> Grid:
     grid = cascade.load_grid(args.case)
     if args.load_scale is not None:
         grid = cascade.scale_load(grid, args.load_scale)
-    if args.assign_ratings:
+    if args.rating_margin is not None:
+        grid = cascade.assign_ratings(grid, margin=args.rating_margin)
+    elif args.assign_ratings:
         grid = cascade.assign_ratings(grid)
     if args.secure:
         grid = cascade.secure_ratings(grid, threads=args.threads, progress=not args.quiet)

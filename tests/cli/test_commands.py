@@ -37,6 +37,11 @@ def test_info_saves_the_prepared_case(cli, case, tmp_path):
     assert cascade.load_grid(tmp_path / "ready.m").limit_mw == pytest.approx([99.99, 99.99])
 
 
+def test_assigned_ratings_take_a_margin(cli):
+    data = json.loads(cli("info", "case14", "--rating-margin", 4, "--json")[1])
+    assert data["most_loaded"][0]["loading"] == pytest.approx(0.25)
+
+
 def test_simulate(cli, case, tmp_path):
     status, out, _ = cli("simulate", case, "--outages", 0, "--csv", tmp_path / "trips.csv")
     assert status == 0
