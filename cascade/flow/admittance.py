@@ -58,7 +58,7 @@ def pi_models(grid: Grid) -> PiModels:
     return PiModels(
         ratio=tap * np.exp(1j * np.radians(branches.shift_deg)),
         impedance_pu=np.where(negligible, _STAND_IN_IMPEDANCE_PU, impedance),
-        charging_pu=0.5j * branches.b_pu,
+        charging_pu=0.5j * branches.b_pu.astype(np.complex128),
     )
 
 
@@ -72,7 +72,8 @@ def two_ports(models: PiModels, closed: Flags) -> TwoPorts:
 
 def bus_shunts_pu(grid: Grid) -> Complexes:
     """The admittance to ground of each bus row's shunt."""
-    return (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar) * grid.active_buses / grid.base_mva
+    shunts_mva = grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar
+    return (shunts_mva * grid.active_buses / grid.base_mva).astype(np.complex128)
 
 
 def assemble(grid: Grid, ports: TwoPorts, shunts_pu: Complexes) -> csr_array:
