@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks, memory
-from cascade.errors import InputError, NumericalError
+from cascade.errors import InputError, NumericalError, listing, warn
 from cascade.flow.ac import AcFlow
 from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job
@@ -29,6 +30,7 @@ Disturbance = Scenario | Event | Iterable[Event]
 
 # The Runge-Kutta step is stable up to 2.78 time constants.
 _MAX_STEP_IN_TIME_CONSTANTS = 2.5
+_IMPLAUSIBLE_LOADING = 2.0
 _MIN_STEP_S, _MAX_STEPS = 1e-6, 10**9
 # Buses times steps in one call of the kernel, between which Ctrl-C is heard.
 _WORK_PER_CALL = 500_000
@@ -71,6 +73,8 @@ class Simulator:
             "duration_s": duration_s,
             "settle": settle,
         }
+        with suppress(NumericalError):  # A scenario may have a power flow where the case has none.
+            _warn_of_overloads(system, self.operating_point())
 
     @property
     def system(self) -> System:
@@ -226,6 +230,17 @@ class _Batch(Job):
         simulator = self.simulator
         tree = {"system": simulator.system._to_tree(), "scenarios": digest.hexdigest()}
         return tree | simulator._options
+
+
+def _warn_of_overloads(system: System, flow: AcFlow) -> None:
+    rows, rating_mva = system.machines["generator"], system.machines["rating_mva"]
+    loading = np.hypot(flow.output_mw, flow.output_mvar)[rows] / rating_mva
+    if len(overloaded := rows[loading > _IMPLAUSIBLE_LOADING]):
+        warn(
+            f"generator row {listing(overloaded)} starts at up to {loading.max():.3g} times its "
+            "rating_mva, and may be unstable from the start; check the ratings, and the voltage "
+            "set points, which the power flow holds whatever the reactive limits"
+        )
 
 
 def _check_step(system: System, step_s: float) -> None:

@@ -123,3 +123,9 @@ def test_every_generator_needs_data_and_every_farm_a_machine():
         rebuilt(system, wind_farms=None)
     with pytest.raises(CascadeError, match="no machine in its island"):
         rebuilt(system, system.grid.with_branches(in_service=[1, 1, 1, 1, 0, 0, 1, 1, 1]))
+
+
+def test_a_machine_far_beyond_its_rating_draws_a_warning():
+    system = systems.two_towns()
+    with pytest.warns(cascade.CascadeWarning, match="generator row 1 starts at up to 2.5"):
+        Simulator(rebuilt(system, machines=system.machines.assign(rating_mva=[200, 40])))
