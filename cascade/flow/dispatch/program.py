@@ -13,6 +13,9 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
     "qp_iteration_limit": 200_000,  # The active-set method can cycle.
 }
+# It does where costs are barely curved. In a smaller unit they have the same optimum, and their
+# curvature is clear of its tolerances.
+_RETRY_COST_SCALE = 1024.0
 _Status = highspy.HighsModelStatus
 
 
@@ -26,16 +29,11 @@ class Program:
 
     def start(self, offers: Offers) -> None:
         """Forget all that went before."""
-        highs, count = self._highs, len(offers.linear)
-        highs.clearModel()
-        highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
-        curved = np.flatnonzero(offers.quadratic)
-        if len(curved):
-            start = np.searchsorted(curved, np.arange(count + 1))
-            triangular = highspy.HessianFormat.kTriangular
-            highs.passHessian(
-                count, len(curved), triangular, start, curved, 2 * offers.quadratic[curved]
-            )
+        self._highs.clearModel()
+        count = len(offers.linear)
+        self._highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
+        self._offers = offers
+        self._set_curvature(offers.quadratic)
 
     def constrain(self, coefficients: Floats, low: Floats, high: Floats) -> None:
         """Add `low <= coefficients @ x <= high`."""
@@ -47,9 +45,21 @@ class Program:
     def solve(self) -> Floats | None:
         """The cheapest x, or None if no x is feasible."""
         self._highs.run()
+        if self._highs.getModelStatus() == _Status.kIterationLimit:
+            linear = _RETRY_COST_SCALE * self._offers.linear
+            self._highs.changeColsCost(len(linear), np.arange(len(linear)), linear)
+            self._set_curvature(_RETRY_COST_SCALE * self._offers.quadratic)
+            self._highs.run()
         status = self._highs.getModelStatus()
         if status == _Status.kInfeasible:
             return None
         if status not in (_Status.kOptimal, _Status.kModelEmpty):
             raise NumericalError(f"the dispatch failed: {self._highs.modelStatusToString(status)}")
         return np.array(self._highs.getSolution().col_value)
+
+    def _set_curvature(self, quadratic: Floats) -> None:
+        curved, count = np.flatnonzero(quadratic), len(quadratic)
+        if len(curved):
+            start = np.searchsorted(curved, np.arange(count + 1))
+            shape = highspy.HessianFormat.kTriangular
+            self._highs.passHessian(count, len(curved), shape, start, curved, 2 * quadratic[curved])

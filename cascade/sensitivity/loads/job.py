@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.errors import NumericalError
 from cascade.flow.dispatch import Dispatch, Dispatcher
 from cascade.grid import Grid
 from cascade.jobs import Arrays, Job, function_name
@@ -17,9 +16,6 @@ from kernels.jit import Floats, Ints
 from kernels.sensitivity.loads import Contingencies, Screen, Tallies
 
 _ROUNDING_MW = 1e-6
-# HiGHS cycles on a few samples in 10,000 where costs are barely curved. Costs in a smaller unit
-# have the same optimum, and lift the curvature clear of its tolerances.
-_RETRY_SCALE = 1024.0
 
 
 class Setup(NamedTuple):
@@ -93,10 +89,7 @@ class LoadJob(Job):
         load_mw, cost_scale = grid.buses.load_mw.copy(), np.ones(grid.n_generator)
         load_mw[load_rows] *= factors[: len(load_rows)]
         cost_scale[cost_rows] = factors[len(load_rows) :]
-        try:
-            return dispatcher.solve(load_mw=load_mw, cost_scale=cost_scale)
-        except NumericalError:
-            return dispatcher.solve(load_mw=load_mw, cost_scale=_RETRY_SCALE * cost_scale)
+        return dispatcher.solve(load_mw=load_mw, cost_scale=cost_scale)
 
     def _indicators(self, dispatches: Sequence[Dispatch], tallies: Tallies) -> Arrays:
         grid, weight = self.setup.grid, self.setup.contingencies.weight
