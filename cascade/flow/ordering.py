@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csc_matrix, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
 from cascade import checks
-from cascade.errors import MissingDependencyError
+from cascade.errors import GridError, MissingDependencyError
 from kernels.flow import symbolic
 from kernels.flow.ldl import Pattern
 from kernels.jit import Indices, Ints
 
 ORDERINGS = ("mmd", "cholmod")
+MAX_FACTOR_ENTRIES = 50_000_000
 
 
 class Elimination(NamedTuple):
@@ -47,6 +48,11 @@ def eliminate(count: int, one: Ints, other: Ints, ordering: str) -> Elimination:
     # Any order that keeps children before parents has the same fill. Sorting by height puts
     # independent columns side by side, and sorting those by width makes their loops regular.
     tree = _Tree.of(count, node[one], node[other])
+    if (entries := tree.entries.sum()) > MAX_FACTOR_ENTRIES:
+        raise GridError(
+            f"the network's factor would have {entries:,} entries, over the limit of "
+            f"{MAX_FACTOR_ENTRIES:,}; its branches join buses almost at random, unlike a grid's"
+        )
     order = np.lexsort((tree.entries, tree.height))
     node = np.argsort(order)[node]
     pattern = _pattern(count, node[one], node[other], tree.entries[order])
@@ -54,8 +60,9 @@ def eliminate(count: int, one: Ints, other: Ints, ordering: str) -> Elimination:
 
 
 def _minimum_degree_order(matrix: csc_matrix) -> Ints:
-    options = {"SymmetricMode": True}
-    factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    # SciPy gives the order only with a factor. An incomplete one that drops all fill is cheap.
+    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    factor = spilu(matrix, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options)
     return factor.perm_c.astype(np.int64)
 
 

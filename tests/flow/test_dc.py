@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pypower import api as pypower
 
 import cascade
+from cascade.flow import ordering
 from cascade.flow.network import dc_network
 from tests.grids import cancelling_pivot_grid, make_grid, parallel_lines, random_grid
 from tests.naive import flow as naive
@@ -117,6 +118,12 @@ def test_a_single_bus_has_no_flows():
 def test_bad_outages_are_refused(outages, message):
     with pytest.raises(cascade.InputError, match=message):
         cascade.dc_flow(parallel_lines([0, 0]), outages=outages)
+
+
+def test_a_factor_that_is_too_large_is_refused(monkeypatch):
+    monkeypatch.setattr(ordering, "MAX_FACTOR_ENTRIES", 200)
+    with pytest.raises(cascade.GridError, match="over the limit of 200"):
+        cascade.dc_flow(random_grid(0, 60, 200))
 
 
 def test_a_case_name_is_no_grid():
