@@ -13,10 +13,12 @@ from cascade.errors import InputError, counted
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree, fingerprint
 from cascade.results import Result
+from cascade.risk.plots import blackout_sizes
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 SET_COLUMNS = ("sets", "shed_mw", "counts", "first_trials")
 NO_TRIAL = -1
@@ -131,6 +133,10 @@ class Malignancies(Result, Storable):
         frames = [self._frame_of_size(size) for size in self.sizes or (2,)]
         frame = pd.concat(frames, ignore_index=True)
         return frame[frames[-1].columns]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the blackout sizes by set size. `cascade.risk.plots` has more pictures."""
+        return blackout_sizes(self, ax)
 
     def _frame_of_size(self, size: int) -> pd.DataFrame:
         import pandas as pd
