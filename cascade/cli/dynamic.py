@@ -10,8 +10,8 @@ import numpy as np
 
 import cascade
 from cascade.cli import options
-from cascade.cli.output import Output, add_output_arguments, csv_of, table
-from cascade.errors import FileError, InputError, counted
+from cascade.cli.output import Output, add_output_arguments, csv_of, save_figure, table
+from cascade.errors import InputError, counted
 from cascade.grid.frames import branch_frame
 from cascade.models import dynamic
 from cascade.models.dynamic import plots
@@ -177,7 +177,4 @@ def _save_plot(result: dynamic.Run, traces: dynamic.Trajectories, path: Path) ->
     for ax, quantity in zip(panels, plots.QUANTITIES, strict=True):
         traces.plot(ax, quantity=quantity)
     result.plot(last)
-    try:
-        figure.savefig(path)
-    except (OSError, ValueError) as error:
-        raise FileError(f"cannot write {path}: {error}") from None
+    save_figure(figure, path)

@@ -20,6 +20,7 @@ from cascade.io.tables import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _FILE_OPTIONS = "file_options"
 
@@ -50,6 +51,14 @@ def add_output_arguments(parser: argparse.ArgumentParser, **files: str) -> None:
 def csv_of(frame: Callable[[], pd.DataFrame]) -> Callable[[Path], None]:
     """A writer for `Output.files`, which builds its table only if it is asked for."""
     return lambda path: write_csv(frame(), path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a picture in the format that its name ends in."""
+    try:
+        figure.savefig(path)
+    except (OSError, ValueError) as error:
+        raise FileError(f"cannot write {path}: {error}") from None
 
 
 def check_destinations(args: argparse.Namespace) -> None:

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cascade.cli.output import save_figure
 from cascade.cli.risk.study import Study
-from cascade.errors import FileError
 from cascade.risk import plots
 
 if TYPE_CHECKING:
@@ -27,10 +27,7 @@ def save_figure(study: Study, path: Path) -> None:
     figure = Figure(figsize=(_COLUMNS * width, rows * height), layout="constrained")
     for place, draw in enumerate(panels, start=1):
         draw(figure.add_subplot(rows, _COLUMNS, place))
-    try:
-        figure.savefig(path)
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from None
+    save_figure(figure, path)
 
 
 def _panels(study: Study) -> Iterator[Callable[[Axes], object]]:
