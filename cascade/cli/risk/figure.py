@@ -18,7 +18,7 @@ _COLUMNS = 2
 _PANEL_INCHES = (5.5, 4.2)
 
 
-def save_figure(study: Study, path: Path) -> None:
+def draw_study(study: Study, path: Path) -> None:
     """One panel for each picture that the study has the data for."""
     from matplotlib.figure import Figure
 
