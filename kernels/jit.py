@@ -46,11 +46,6 @@ def inline_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def allocating_kernel(function: _Function) -> _Function:
-    """Compile a function that creates arrays. Keep it out of hot loops."""
-    return _compile(function)
-
-
 def record(**fields: type) -> Record:
     """Zeroed scalars of the given types, which kernels read and write as attributes."""
     return np.zeros(1, np.dtype(list(fields.items()), align=True)).view(np.recarray)[0]
