@@ -17,14 +17,14 @@ from cascade.io.store.fingerprints import fingerprint
 from cascade.io.store.grids import Tree, grid_from_tree, grid_to_tree
 
 # No name of a tree can collide with these: "@" is always escaped.
-_GRID_MARK, _ORDER = "@grid_fingerprint", "@order"
+_GRID_MARK, _ORDER, _EMPTY = "@grid_fingerprint", "@order", "@empty"
 _MAX_DEPTH = 16
 _MAX_NODES = 100_000
 
 
 def write_tree(group: h5py.Group, tree: Mapping[Any, Any]) -> None:
     """Write each entry under its name."""
-    names = [quote(str(key), safe="").replace(".", "%2E") for key in tree]
+    names = [quote(str(key), safe="").replace(".", "%2E") or _EMPTY for key in tree]
     group.attrs[_ORDER] = _text(" ".join(names))
     for name, value in zip(names, tree.values(), strict=True):
         if isinstance(value, Grid):
@@ -67,7 +67,7 @@ class TreeReader:
             self._nodes += 1
             if self._nodes > _MAX_NODES:
                 raise ValueError("it has too many entries")
-            tree[unquote(name)] = self._entry(group, name, depth)
+            tree["" if name == _EMPTY else unquote(name)] = self._entry(group, name, depth)
         if _GRID_MARK not in group.attrs:
             return tree
         grid = grid_from_tree(tree)
