@@ -1,7 +1,6 @@
 """`cascade interaction`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -181,20 +180,18 @@ def _opa(args: argparse.Namespace, grid: Grid) -> OpaSimulator:
 
 
 def _top_links(args: argparse.Namespace, model: InteractionModel, seed: int) -> pd.DataFrame:
-    shared = options.job_options(args) | {"line_cost": args.line_cost, "shed_cost": args.shed_cost}
-    del shared["checkpoint"]
+    shared = options.job_options(args, "links")
+    shared |= {"line_cost": args.line_cost, "shed_cost": args.shed_cost}
     if args.greedy:
         return model.greedy_links(args.top, seed=seed, initial=args.initial, **shared)
-    return model.severity(blocks="LL", **shared).head(args.top)
+    # Severity takes seconds, and a checkpoint of it would not survive an extended run.
+    return model.severity(blocks="LL", **shared | {"checkpoint": None}).head(args.top)
 
 
 def _mitigate(
     args: argparse.Namespace, model: InteractionModel, grid: Grid, seed: int
 ) -> Mitigation:
-    running = options.job_options(args)
-    if args.checkpoint is not None:
-        path = Path(args.checkpoint)
-        running["checkpoint"] = path.with_stem(f"{path.stem}-mitigation")
+    running = options.job_options(args, "mitigation")
     return interaction.mitigate(
         model,
         _opa(args, grid),

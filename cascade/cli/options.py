@@ -6,6 +6,7 @@ from typing import Any
 
 import cascade
 from cascade import Grid, Simulator
+from cascade.jobs import stage_checkpoint
 from cascade.jobs.executors import dask_client
 from cascade.models.overload import RULES
 
@@ -60,14 +61,14 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def job_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments for a function that runs a long job."""
+def job_options(args: argparse.Namespace, *stages: str | None) -> dict[str, Any]:
+    """The keyword arguments for a long job. Each stage of a command has its own checkpoint."""
     if args.scheduler is not None and not hasattr(args, "executor"):
         args.executor = args.resources.enter_context(dask_client(args.scheduler))
     return {
         "threads": args.threads,
         "executor": getattr(args, "executor", None),
-        "checkpoint": args.checkpoint,
+        "checkpoint": stage_checkpoint(args.checkpoint, *stages),
         "progress": not args.quiet,
     }
 

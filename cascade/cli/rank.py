@@ -86,14 +86,14 @@ def run(args: argparse.Namespace) -> Output:
         threshold=args.threshold,
         connected=args.connected,
         lines_only=args.lines_only,
-        **_job_options(args, ""),
+        **options.job_options(args),
     )
     observed = {"observed": sets, "lines_only": args.lines_only} | observed
     running = options.job_options(args)
     del running["checkpoint"]
     model = motifs.fit(grid, **observed, **running)
     ranking = motifs.rank(
-        grid, sets, probability=model, **fault_options, **_job_options(args, ".impacts")
+        grid, sets, probability=model, **fault_options, **options.job_options(args, "impacts")
     )
     lines, data = _summary(grid, sets, model, ranking, args.top)
     if args.log is not None or not args.connected:  # Or else we chose the patterns ourselves.
@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> Output:
     }
     if args.dispatches is not None:
         risk = motifs.dispatch_risk(
-            ranking, args.dispatches, **reading, **_job_options(args, ".dispatches")
+            ranking, args.dispatches, **reading, **options.job_options(args, "dispatches")
         )
         lines += ["", *_dispatch_lines(risk)]
         data["dispatches"] = {"system_risk": risk.system_risk, "tercile": risk.tercile}
@@ -121,12 +121,6 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError("--dispatch-csv needs --dispatches")
     if args.top < 1 or not set(args.k or ()) <= {2, 3, 4}:
         raise InputError("--top must be at least 1, and --k must be 2, 3 or 4")
-
-
-def _job_options(args: argparse.Namespace, suffix: str) -> dict[str, Any]:
-    """Each stage keeps its own checkpoint."""
-    checkpoint = args.checkpoint and args.checkpoint + suffix
-    return options.job_options(args) | {"checkpoint": checkpoint}
 
 
 def _logged(args: argparse.Namespace) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
 from cascade.interaction.model import InteractionModel
 from cascade.interaction.network import BLOCKS
 from cascade.interaction.severity import propagated
-from cascade.io.files import StrPath, as_path
+from cascade.io.files import StrPath
 from cascade.io.store import fingerprint
-from cascade.jobs import seed_for
+from cascade.jobs import seed_for, stage_checkpoint
 from cascade.models.opa.simulator import BLOCKED_FACTOR, OpaSimulator, blocked_pairs
 from cascade.models.records import Records, check_records
 
@@ -149,7 +149,4 @@ def _check_strategies(strategies: Any, simulator: Any) -> None:
 
 def _beside(checkpoint: StrPath | None, strategy: str) -> Path | None:
     """A digest stands for the name, which can be any text."""
-    if checkpoint is None:
-        return None
-    path = as_path("checkpoint", checkpoint)
-    return path.with_name(f"{path.stem}-{fingerprint(str(strategy))[-8:]}{path.suffix}")
+    return stage_checkpoint(checkpoint, fingerprint(str(strategy))[-8:])

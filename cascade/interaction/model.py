@@ -25,7 +25,6 @@ from cascade.jobs import run_job, seed_for
 from cascade.models.recording.events import Events
 from cascade.models.records import Records
 from cascade.results import Result
-from cascade.runner import checked_seed
 from kernels.jit import Floats
 
 if TYPE_CHECKING:
@@ -176,6 +175,7 @@ class InteractionModel(Result, Storable):
         initial: str = "independent",
         threads: int | None = None,
         executor: Any = None,
+        checkpoint: StrPath | None = None,
         progress: bool = False,
     ) -> pd.DataFrame:
         """Cut up to `count` links between lines, each time the one with the largest `saving`.
@@ -184,7 +184,7 @@ class InteractionModel(Result, Storable):
         cost that failed lines reach through it alone (eq. 35), per cascade. The table's `attrs`
         hold the seed. The other options are those of `generate` and `severity`.
         """
-        seed = checked_seed(seed)
+        seed = seed_for(seed, checkpoint)
         links, saving = choose_links(
             self._network,
             checks.integer("count", count),
@@ -192,6 +192,7 @@ class InteractionModel(Result, Storable):
             cost_rates(self.records, line_cost, shed_cost),
             seed,
             checks.choice("initial", initial, INITIAL),
+            checkpoint,
             threads=threads,
             executor=executor,
             progress=progress,

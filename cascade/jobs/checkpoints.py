@@ -1,6 +1,7 @@
 """The file that lets a job go on after it was stopped."""
 
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ def seed_for(seed: int | None, checkpoint: StrPath | None) -> int:
     if seed is None and checkpoint is not None and (tree := _read(checkpoint)) is not None:
         seed = tree["identity"].get("seed")
     return checked_seed(seed)
+
+
+def stage_checkpoint(checkpoint: StrPath | None, *stages: str | None) -> Path | None:
+    """The checkpoint of one stage of a run: "run.h5" and "exact" give "run-exact.h5"."""
+    if checkpoint is None:
+        return None
+    path = as_path("checkpoint", checkpoint)
+    if not path.name:
+        raise InputError(f"checkpoint must name a file, not {str(checkpoint)!r}")
+    return path.with_name("-".join([path.stem, *filter(None, stages)]) + path.suffix)
 
 
 class Checkpoint:

@@ -13,7 +13,8 @@ from cascade.errors import InputError, counted
 from cascade.flow.balancing import with_change
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
-from cascade.io.files import StrPath, as_path
+from cascade.io.files import StrPath
+from cascade.jobs import stage_checkpoint
 from cascade.models.overload import Simulator
 from cascade.results import Result
 from cascade.risk import plots
@@ -125,14 +126,6 @@ def risk_by_load(
         searches=tuple(searches),
         tables=tuple(tables),
     )
-
-
-def stage_checkpoint(checkpoint: StrPath | None, stage: str) -> StrPath | None:
-    """The checkpoint of one of several jobs that share a name: "run.h5" gives "run-stage.h5"."""
-    if checkpoint is None:
-        return None
-    path = as_path("checkpoint", checkpoint)
-    return path.parent / f"{path.stem}-{stage}{path.suffix}"
 
 
 def _scaled(grid: Grid, scale: float) -> Grid:

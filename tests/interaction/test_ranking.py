@@ -61,7 +61,7 @@ def test_an_unknown_total_load_is_a_warning():
         assert model.severity().severity.tolist() == [1.5]
 
 
-def test_greedy_savings_match_cutting_links_in_sampled_graphs(model):
+def test_greedy_savings_match_cutting_links_in_sampled_graphs(model, tmp_path):
     rng, b, unit_mw, count = np.random.default_rng(0), dense(model), units_mw(model), 400
     firsts = [cascade[0] for cascade in naive.discretised(random_cascades(2), N_LINE, unit_mw)]
     capacity = [1] * N_LINE + [int(LOAD_MW / mw + 0.5) for mw in unit_mw[N_LINE:]]
@@ -75,6 +75,10 @@ def test_greedy_savings_match_cutting_links_in_sampled_graphs(model):
         assert link.saving == pytest.approx(np.mean(saved), abs=3.5 * np.std(saved) / count**0.5)
         b[link.source, link.target] = 0
     assert chosen.equals(model.greedy_links(3, shed_cost=0, seed=0, initial="recorded", threads=3))
+    for count in (2, 3):
+        options = {"shed_cost": 0, "seed": 0, "initial": "recorded"}
+        resumed = model.greedy_links(count, checkpoint=tmp_path / "run.h5", **options)
+        assert resumed.equals(chosen.head(count))
 
 
 def test_greedy_savings_of_a_diamond_by_hand():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cascade
-from cascade.io.store import Storable
+from cascade import storage
 from cascade.report import markup, write_report
 from cascade.report.wording import amount
 from tests.report import results
@@ -72,10 +72,7 @@ def page(tmp_path, monkeypatch):
 
 
 def test_every_stored_kind_is_tested_here():
-    for package in "risk", "Records", "interaction", "sensitivity", "dynamic", "motifs":
-        getattr(cascade, package)
-    ours = {k for k, kind in Storable._by_kind.items() if kind.__module__.startswith("cascade.")}
-    assert ours | {"grid"} == results.BY_KIND.keys()
+    assert storage._CLASSES.keys() | {"grid"} == results.BY_KIND.keys()
 
 
 @pytest.mark.filterwarnings("ignore::cascade.errors.CascadeWarning")

@@ -8,7 +8,6 @@ import cascade
 from cascade import Grid, Simulator, risk
 from cascade.cli import options
 from cascade.risk.chemistry import DEFAULT_TRIALS
-from cascade.risk.load_levels import stage_checkpoint
 from cascade.risk.tables import outage_models
 
 
@@ -71,23 +70,19 @@ def _located(args: argparse.Namespace, grid: Grid) -> Grid:
     return grid
 
 
-def _job(args: argparse.Namespace, *stage: str | None) -> dict[str, Any]:
-    """How to run one stage. Each has a checkpoint of its own, named after it."""
-    how = options.job_options(args)
-    for name in filter(None, stage):
-        how["checkpoint"] = stage_checkpoint(how["checkpoint"], name)
-    return how
-
-
 def _search(args: argparse.Namespace, simulator: Simulator, stage: str | None) -> risk.Malignancies:
     searches = []
     if args.exhaustive is not None:
-        how = _job(args, stage, "exact")
+        how = options.job_options(args, stage, "exact")
         searches += [risk.exhaustive_search(simulator, k=args.exhaustive, force=args.force, **how)]
     if args.exhaustive is None or args.trials is not None:
         plan = {"seed": args.seed, "scheme": args.scheme, "draws": args.draws}
         trials = args.trials or DEFAULT_TRIALS
-        searches += [risk.random_chemistry(simulator, trials=trials, **plan, **_job(args, stage))]
+        searches += [
+            risk.random_chemistry(
+                simulator, trials=trials, **plan, **options.job_options(args, stage)
+            )
+        ]
     return risk.merge(*searches)
 
 
@@ -96,7 +91,7 @@ def _triples(
 ) -> risk.TripleEstimate | None:
     if args.sample_triples is None:
         return None
-    how = _job(args, "triples")
+    how = options.job_options(args, "triples")
     return risk.sample_triples(
         simulator, samples=args.sample_triples, seed=args.seed, joint_probability=model, **how
     )
@@ -114,7 +109,7 @@ def _monte_carlo(
         outage_probability=model.probability,
         rho0=model.rho0,
         length_km=model.length_km,
-        **_job(args, "monte-carlo"),
+        **options.job_options(args, "monte-carlo"),
     )
 
 
