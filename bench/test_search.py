@@ -46,7 +46,9 @@ def test_random_chemistry_on_two_threads(grid, trials, race, report):
 
 def test_random_pair_cascade(grid, race, report):
     peer, simulator = peer_for(grid), cascade.Simulator(grid)
-    ours_s, peer_s = race(lambda: simulator.run_many(peer.pairs, threads=1), peer.solve)
+    pairs = np.tile(peer.pairs, (10, 1))  # so that both run for about as long
+    ours_s, peer_s = race(lambda: simulator.run_many(pairs, threads=1), peer.solve)
+    ours_s /= 10
     unit = "times as fast as a peer solve"
     report(f"Random N-2 cascade, {grid.name}", peer_s / ours_s, unit, "at least 10")
 
