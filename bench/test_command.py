@@ -37,8 +37,9 @@ def finish(process):
 
 @pytest.fixture(scope="module")
 def west(reference_grid, tmp_path_factory):
-    path = tmp_path_factory.mktemp("cases") / "west10k.m"
-    cascade.save_grid(reference_grid("west10k"), path)
+    grid = reference_grid("west10k")
+    path = tmp_path_factory.mktemp("cases") / f"{grid.name}.m"
+    cascade.save_grid(grid, path)
     return path
 
 
@@ -55,7 +56,7 @@ def test_first_use_and_later_use(tmp_path, report):
 def test_memory_of_a_search(west, report):
     finish(start("risk", west, "--trials", 10))
     _, peak_mb = finish(start("risk", west, "--trials", 500))
-    report("Peak memory of `cascade risk`, west10k", peak_mb, "MB", "under 500")
+    report(f"Peak memory of `cascade risk`, {west.stem}", peak_mb, "MB", "under 500")
 
 
 def test_ctrl_c(west, report):
@@ -65,4 +66,4 @@ def test_ctrl_c(west, report):
     process.send_signal(signal.SIGINT)
     started = time.perf_counter()
     assert process.wait(60) == 130
-    report("From Ctrl-C to exit, west10k", time.perf_counter() - started, "s", "under 2")
+    report(f"From Ctrl-C to exit, {west.stem}", time.perf_counter() - started, "s", "under 2")

@@ -36,9 +36,9 @@ def test_full_zbus(reference_grid, quick, race, report):
         rounds=1 if quick else 2,
     )
     np.testing.assert_allclose(faults.zbus(grid), dense[0], atol=1e-9)
-    report("Full Z-bus, polish2383", ours_s * 1e3, "ms")
+    report(f"Full Z-bus, {grid.name}", ours_s * 1e3, "ms")
     report(
-        "Full Z-bus, polish2383", dense_s / ours_s, "times as fast as dense inversion", "above 1"
+        f"Full Z-bus, {grid.name}", dense_s / ours_s, "times as fast as dense inversion", "above 1"
     )
 
 
@@ -60,7 +60,7 @@ def test_impact(reference_grid, race, report):
         lambda: [baseline.factors(rows[:1]) for rows in few],
         rounds=2,
     )
-    each_s, what = ours_s / len(sets), "Impact per contingency, polish2383"
+    each_s, what = ours_s / len(sets), f"Impact per contingency, {grid.name}"
     report(what, each_s * 1e6, "µs")
     report(what, refactor_s / len(few) / each_s, "times as fast as refactoring", "at least 100")
     report(what, factors_s / len(few) / each_s, "times as fast as the factorisations alone")

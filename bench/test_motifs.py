@@ -1,10 +1,8 @@
 """The census against itertools with networkx, and the ranking of a large grid, on one thread."""
 
-import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 
@@ -46,19 +44,20 @@ def test_census(k, quick, race, report):
 def test_census_of_a_large_grid(reference_grid, race, report):
     grid = reference_grid("polish2383")
     (ours_s,) = race(lambda: motifs.census(grid, k=4, threads=1), rounds=1)
-    report("Census of 4 branches, partly sampled, polish2383", ours_s, "s")
+    report(f"Census of 4 branches, partly sampled, {grid.name}", ours_s, "s")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the resource module")
-def test_ranking_all_adjacent_pairs(reference_grid, report):
+def test_ranking_all_adjacent_pairs(reference_grid, report, tmp_path):
     """A whole process, with its imports and the reading of the case."""
     grid, small = reference_grid("west10k"), cascade.load_grid("case39")
     motifs.rank(small, motifs.connected_sets(small))  # Compile first.
-    path = Path(os.environ["CASCADE_REFERENCE_DIR"]) / "cases" / "west10k.m"
+    path = tmp_path / "grid.m"
+    cascade.save_grid(grid, path)
     started = time.perf_counter()
     printed = subprocess.check_output([sys.executable, "-c", RANK_ADJACENT_PAIRS, path], text=True)
     seconds, (count, peak_bytes) = time.perf_counter() - started, map(int, printed.split())
     assert count == motifs.pattern_counts(grid, k=2)["count"][:2].sum()
-    what = f"Ranking the {count:,} adjacent pairs, west10k"
+    what = f"Ranking the {count:,} adjacent pairs, {grid.name}"
     report(what, seconds, "s", "under 60")
     report(what, peak_bytes / 1e9, "GB", "under 2")
