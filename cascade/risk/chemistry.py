@@ -1,7 +1,7 @@
 """Random Chemistry: a random search for small sets of outages that cause a blackout."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,9 @@ class _Trials(Job):
     oracle: Oracle
     plan: Plan
     seed: int
+    # Pairs are found again and again; larger sets seldom are, and would fill the memory. Threads
+    # share it, since they can only ever write the same value.
+    known_mw: dict[bytes, float] = field(default_factory=dict)
 
     def identity(self) -> dict[str, Any]:
         scheme = " ".join(map(str, self.plan.scheme))
@@ -46,9 +49,6 @@ class _Trials(Job):
         }
 
     def new_worker(self) -> Worker[Arrays]:
-        # Pairs are found again and again; larger sets seldom are, and would fill the memory.
-        known_mw: dict[bytes, float] = {}
-
         def work(first: int, end: int) -> Arrays:
             trials = new_trials(self.plan, first, end)
             self.oracle.run_trials(self.plan, trials)
@@ -59,7 +59,7 @@ class _Trials(Job):
             levels = np.bincount(trials.levels_passed, minlength=len(self.plan.scheme) + 1)
             return {
                 "sets": sets,
-                "shed_mw": self._full_sheds_mw(sets, known_mw),
+                "shed_mw": self._full_sheds_mw(sets),
                 "counts": counts,
                 "first_trials": first + ended[place],
                 "aborted_at": levels[:-1],
@@ -74,15 +74,16 @@ class _Trials(Job):
         totals = {name: sum(part[name] for part in parts) for name in ("aborted_at", "simulations")}
         return vars(distinct) | totals
 
-    def _full_sheds_mw(self, sets: Ints, known_mw: dict[bytes, float]) -> Floats:
+    def _full_sheds_mw(self, sets: Ints) -> Floats:
         """A trial stops a cascade once it is a blackout; this runs each set found to its end."""
-        shed_mw = np.array([known_mw.get(members.tobytes(), np.nan) for members in sets])
+        shed_mw = np.array([self.known_mw.get(members.tobytes(), np.nan) for members in sets])
         sizes = (sets >= 0).sum(axis=1)
         for size in np.unique(sizes[np.isnan(shed_mw)]):
             new = np.isnan(shed_mw) & (sizes == size)
             shed_mw[new] = self.oracle.shed_here_mw(sets[new, :size])
             if size <= 2:
-                known_mw.update(zip(map(np.ndarray.tobytes, sets[new]), shed_mw[new], strict=True))
+                keys = [members.tobytes() for members in sets[new]]
+                self.known_mw.update(zip(keys, shed_mw[new].tolist(), strict=True))
         return shed_mw
 
 
