@@ -11,13 +11,14 @@ from cascade import motifs
 from tests.naive.motifs import Classifier
 
 RANK_ADJACENT_PAIRS = """
-import resource, sys
+import sys
 import cascade
 grid = cascade.load_grid(sys.argv[1])
 pairs = cascade.motifs.connected_sets(grid)
 ranking = cascade.motifs.rank(grid, pairs, prefault="flat", threads=1)
-unit = 1 if sys.platform == "darwin" else 1024
-print(len(ranking), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+# Not getrusage, whose peak starts from that of the process that forked.
+peak_kb = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
+print(len(ranking), int(peak_kb) * 1024)
 """
 
 
@@ -47,7 +48,7 @@ def test_census_of_a_large_grid(reference_grid, race, report):
     report(f"Census of 4 branches, partly sampled, {grid.name}", ours_s, "s")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs the resource module")
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_ranking_all_adjacent_pairs(reference_grid, report, tmp_path):
     """A whole process, with its imports and the reading of the case."""
     grid, small = reference_grid("west10k"), cascade.load_grid("case39")

@@ -35,7 +35,7 @@ def test_random_chemistry_trial(grid, trials, race, report):
 
 
 def test_random_chemistry_on_two_threads(grid, trials, race, report):
-    two_s, one_s = race(search(grid, trials, 2), search(grid, trials, 1), rounds=2)
+    two_s, one_s = race(search(grid, trials, 2), search(grid, trials, 1), rounds=3)
     report(
         f"Random Chemistry on two threads, {grid.name}",
         one_s / two_s,
