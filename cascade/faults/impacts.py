@@ -20,7 +20,8 @@ from cascade.grid.topology import sum_by
 from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job
 from cascade.runner import Worker
-from kernels.faults.impact import State, Topology, Workspace, new_workspace, write_impacts
+from kernels.faults.impact import write_impacts
+from kernels.faults.tables import State, Topology, Workspace, new_workspace
 from kernels.flow.newton import Complexes, Matrix
 from kernels.jit import Floats, Ints
 
@@ -59,6 +60,7 @@ def impact(
     """
     table = set_table(grid, sets, most_lines=_MOST_LINES)
     each, last = np.arange(len(table)), set_sizes(table) - 1
+    # The job faults the first branch of a set.
     table[each, 0], table[each, last] = table[each, last], table[each, 0]
     job = ImpactJob(ImpactModel(grid, position, machine_x_pu, prefault, weights), table, 1)
     return run_job(
@@ -128,7 +130,7 @@ class ImpactModel:
         return self._network.state(dispatch)
 
     def state(self, prefault: Prefault) -> State:
-        """The tables for that."""
+        """The kernel's tables for a pre-fault state."""
         tables = self._tables
         topology, rows = tables.topology, self._generators
         # Dead buses get a shunt, so that the matrix has an inverse. They stay at 0 V.

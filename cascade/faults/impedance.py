@@ -51,8 +51,8 @@ class Circuit(NamedTuple):
     def check_grounded(self) -> None:
         """Refuse an island with no path to ground, as its Z-bus does not exist."""
         island = label_islands(self.grid, self.closed)
-        grounded = np.bincount(island, self.grounds_pu() != 0) > 0
-        floating = self.grid.buses.number[~grounded[island] & self.grid.active_buses]
+        grounded = np.isin(island, island[self.grounds_pu() != 0])
+        floating = self.grid.buses.number[~grounded & self.grid.active_buses]
         if len(floating):
             raise GridError(
                 f"{self.grid.name}: bus {listing(floating)} has no path to ground, so there is no "
@@ -99,6 +99,7 @@ class SparseZbus:
     ) -> None:
         circuit = Circuit.of(grid, outages, machine_x_pu)
         circuit.check_grounded()
+        # Isolated buses get a shunt, so that the matrix has an inverse. Their entries read as 0.
         circuit.shunts_pu[~grid.active_buses] = 1.0
         self.grid = grid
         self._node, pattern, matrix = admittance.lay_out(circuit.ybus())

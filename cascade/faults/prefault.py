@@ -86,4 +86,4 @@ class FaultNetwork:
 def supplied_buses(grid: Grid, closed: Flags) -> Flags:
     """Which bus rows have a generator in their island, over the `closed` branches."""
     island = label_islands(grid, closed)
-    return (np.bincount(island, generator_buses(grid)) > 0)[island]
+    return np.isin(island, island[generator_buses(grid)])

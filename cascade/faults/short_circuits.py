@@ -74,7 +74,7 @@ class _Site(NamedTuple):
     rows: Ints
     gains: Complexes
     impedance: complex = 0j
-    inside_branch: int | None = None
+    inside_branch: int | None = None  # its row, unless the point is at a bus
 
 
 def short_circuit(

@@ -1,113 +1,20 @@
 """The impact of a fault on one line while others are out, with no new factorisation.
 
-The ends of a contingency's lines are its points: 0 and 1 for the faulted line, then two for each
-line that is out. Taking those out changes the admittance matrix by a small block C on their
-points T, so that Z' = Z - Z[:, T] K Z[T, :] with K = inverse(I + C Z[T, T]) C. All that a
-generator sees of the fault is then a sum over the points, of rows of tables made once.
-
-The same holds for the DC network, which gives the weights. Where outages split the grid, C also
-grounds the islands that do not hold the fault, so that Z' exists.
+With the correction of `compensation`, all that a generator sees of the fault is a sum over the
+contingency's points, of rows of tables made once. The same holds for the DC network, which gives
+the weights.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from kernels.faults.lu import Paths, add_scaled, inverse_entry
-from kernels.flow.graph import CLOSED, OPEN, Graph, Search, cut_off
-from kernels.flow.newton import Complexes
-from kernels.jit import Bytes, Flags, Floats, Ints, inline_kernel, kernel
+from kernels.faults.compensation import compensate, gain, locate, squared_size
+from kernels.faults.lu import add_scaled, inverse_entry
+from kernels.faults.tables import State, Topology, Workspace
+from kernels.flow.graph import CLOSED, OPEN, cut_off
+from kernels.jit import Floats, Ints, kernel
 
 # Below this share of their total, sensitivities or loads are taken for rounding errors.
 NEGLIGIBLE = 1e-9
-
-
-class Topology(NamedTuple):
-    """What no dispatch changes. Tables have a row per node and a column per generator."""
-
-    graph: Graph
-    island: Ints
-    reference: Ints  # by island: the node where the DC network is grounded
-    generator_node: Ints
-    ports: Complexes  # by branch: its 2 by 2 admittances
-    ratio: Complexes
-    impedance: Complexes
-    dc_ports: Complexes
-    dc_paths: Paths
-    dc_table: Floats
-
-
-class State(NamedTuple):
-    """The fault network and its pre-fault state, for one dispatch."""
-
-    paths: Paths
-    to_generator: Complexes  # Z[generator, node]
-    from_generator: Complexes  # Z[node, generator]
-    own_impedance: Complexes  # Z[generator, generator]
-    reactance: Floats
-    drop: Complexes  # the voltage across that reactance
-    output: Floats  # its magnitude
-    voltage: Complexes  # by node, as are the next two
-    load: Floats
-    load_angle: Floats  # the DC angles if the loads were injected
-    island_load: Floats
-
-
-class Local(NamedTuple):
-    """One network among the points."""
-
-    impedance: Complexes
-    system: Complexes  # [I + C Z, C], then [.., K]
-    column: Complexes  # Z'[:, fault] is the sum of Z[:, point] * column[point]
-    row: Complexes  # and Z'[fault, :] that of row[point] * Z[point, :]
-
-
-class Workspace(NamedTuple):
-    """One thread's scratch. Between contingencies, `status` and `island` are the intact grid's."""
-
-    status: Bytes
-    search: Search
-    island: Ints
-    relabelled: Ints
-    lines: Ints
-    points: Ints
-    grounded: Flags
-    source: Complexes
-    ac: Local
-    dc: Local
-    output: Floats  # by generator from here on; 0 outside the fault's island
-    sensitivity: Floats
-    drop: Complexes
-    distance: Complexes
-    scratch: Complexes
-
-
-def new_workspace(topology: Topology, closed: Flags, most_lines: int) -> Workspace:
-    """Room for contingencies of up to `most_lines`."""
-    nodes, generators, points = len(topology.island), len(topology.generator_node), 2 * most_lines
-
-    def local() -> Local:
-        shapes = (points, points), (points, 2 * points), points, points
-        return Local(*(np.zeros(shape, np.complex128) for shape in shapes))
-
-    return Workspace(
-        status=np.where(closed, CLOSED, OPEN).astype(np.uint8),
-        search=Search(np.zeros(nodes, np.uint8), *np.zeros((2, nodes), np.uint32)),
-        island=topology.island.copy(),
-        relabelled=np.zeros(nodes * most_lines, np.int64),
-        lines=np.zeros(most_lines, np.int64),
-        points=np.zeros(points, np.int64),
-        grounded=np.zeros(points, np.bool_),
-        source=np.zeros(points, np.complex128),
-        ac=local(),
-        dc=local(),
-        output=np.zeros(generators),
-        sensitivity=np.zeros(generators),
-        drop=np.zeros(generators, np.complex128),
-        distance=np.zeros(generators, np.complex128),
-        scratch=np.zeros(generators, np.complex128),
-    )
 
 
 @kernel
@@ -152,6 +59,7 @@ def _gather(topology: Topology, state: State, work: Workspace, members: Ints) ->
 
 @kernel
 def _move_to_front(work: Workspace, size: int, place: int) -> None:
+    """Make the line at `place` the faulted one, so that a set is gathered only once."""
     work.lines[0], work.lines[place] = work.lines[place], work.lines[0]
     for one in range(2):
         other = 2 * place + one
@@ -172,6 +80,7 @@ def _impact(
     position: float,
     by_sensitivity: bool,
 ) -> float:
+    """For a fault on the first of the gathered lines; NaN if the network is singular."""
     lines = work.lines[:size]
     load, output, has_reference = _isolate(topology, state, work, lines)
     if output == 0:
@@ -184,13 +93,13 @@ def _impact(
             while work.grounded[point]:
                 point += 1
             work.grounded[point] = True
-        if not _compensate(work.dc, topology.dc_ports, lines, work.grounded):
+        if not compensate(work.dc, topology.dc_ports, lines, work.grounded):
             return math.nan
         _write_sensitivities(topology, state, work, size, load)
         total, weight = _weigh(state, work)
         if not weight <= NEGLIGIBLE * output:
             return total / weight / len(work.output)
-    work.sensitivity[:] = 1.0
+    work.sensitivity[:] = 1.0  # The outputs alone are the weights.
     return _weigh(state, work)[0] / output / len(work.output)
 
 
@@ -234,16 +143,16 @@ def _apply_fault(
 ) -> bool:
     """Write each generator's `drop` during the fault, and its `distance` from it."""
     ac, points, source = work.ac, work.points[: 2 * len(lines)], work.source
-    if not _compensate(ac, topology.ports, lines, work.grounded):
+    if not compensate(ac, topology.ports, lines, work.grounded):
         return False
-    _locate(ac, len(points), (1 - position) / topology.ratio[lines[0]], complex(position))
+    locate(ac, len(points), (1 - position) / topology.ratio[lines[0]], complex(position))
 
     # With the lines out, voltages change as if `source` were injected at the points.
     thevenin, voltage = position * (1 - position) * topology.impedance[lines[0]], 0j
     for i in range(len(points)):
         source[i] = 0.0
         for j in range(2, len(points) if i >= 2 else 0):
-            source[i] -= _gain(ac, len(points), i, j) * state.voltage[points[j]]
+            source[i] -= gain(ac, len(points), i, j) * state.voltage[points[j]]
         voltage += ac.row[i] * state.voltage[points[i]]
         thevenin += ac.column[i] * (ac.row[0] * ac.impedance[0, i] + ac.row[1] * ac.impedance[1, i])
     if thevenin == 0:
@@ -266,8 +175,8 @@ def _update_own_impedances(state: State, work: Workspace, points: Ints) -> None:
     for i in range(2, len(points)):
         work.scratch[:] = 0.0
         for j in range(2, len(points)):
-            gain = _gain(work.ac, len(points), i, j)
-            add_scaled(work.scratch, gain, state.from_generator[points[j]])
+            scale = gain(work.ac, len(points), i, j)
+            add_scaled(work.scratch, scale, state.from_generator[points[j]])
         to_generator = state.to_generator[points[i]]
         for g in range(len(to_generator)):
             work.distance[g] -= to_generator[g] * work.scratch[g]
@@ -279,15 +188,15 @@ def _write_sensitivities(
 ) -> None:
     """The faulted line's flow per unit that a generator sends to the loads of its island."""
     susceptance = topology.dc_ports[work.lines[0], 0, 0]
-    _locate(work.dc, 2 * size, susceptance, -susceptance)
+    locate(work.dc, 2 * size, susceptance, -susceptance)
     from_loads = 0.0
     for i in range(2 * size):
         from_loads += work.dc.row[i].real * state.load_angle[work.points[i]]
     work.sensitivity[:] = -from_loads / load
     for i in range(2 * size):
-        gain, angles = work.dc.row[i].real, topology.dc_table[work.points[i]]
+        scale, angles = work.dc.row[i].real, topology.dc_table[work.points[i]]
         for g in range(len(angles)):
-            work.sensitivity[g] += gain * angles[g]
+            work.sensitivity[g] += scale * angles[g]
 
 
 @kernel
@@ -297,70 +206,7 @@ def _weigh(state: State, work: Workspace) -> tuple[float, float]:
     for g in range(len(work.output)):
         weight = work.output[g] * abs(work.sensitivity[g])
         if weight != 0:
-            ratio = math.sqrt(_square(work.drop[g]) / _square(work.distance[g]))
+            ratio = math.sqrt(squared_size(work.drop[g]) / squared_size(work.distance[g]))
             total += weight * ratio / state.reactance[g]
             weights += weight
     return total, weights
-
-
-@inline_kernel
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@inline_kernel
-def _gain(local: Local, count: int, i: int, j: int) -> complex:
-    """The entry of K for points i and j, out of `count`."""
-    return local.system[i, count + j]
-
-
-@kernel
-def _locate(local: Local, count: int, near: complex, far: complex) -> None:
-    """Write `row` and `column` for a fault whose voltage is `near * V[0] + far * V[1]`."""
-    impedance, row, column = local.impedance, local.row, local.column
-    row[:] = 0.0
-    column[:] = 0.0
-    row[0], row[1], column[0], column[1] = near, far, near.conjugate(), far.conjugate()
-    for i in range(2, count):
-        seen = near * impedance[0, i] + far * impedance[1, i]
-        caused = impedance[i, 0] * column[0] + impedance[i, 1] * column[1]
-        for j in range(2, count):
-            row[j] -= seen * _gain(local, count, i, j)
-            column[j] -= _gain(local, count, j, i) * caused
-
-
-@kernel
-def _compensate(local: Local, ports: Complexes, lines: Ints, grounded: Flags) -> bool:
-    """Solve for K, with all lines but the first out. Returns False if there is none."""
-    system, count = local.system, 2 * len(lines)
-    for i in range(2, count):
-        system[i] = 0.0
-        system[i, i] = 1.0
-        for end in range(2):
-            j = i - i % 2 + end
-            change = (1.0 if i == j and grounded[i] else 0.0) - ports[lines[i // 2], i % 2, end]
-            system[i, count + j] = change
-            for column in range(2, count):
-                system[i, column] += change * local.impedance[j, column]
-    return _eliminate(system, 2, count)
-
-
-@kernel
-def _eliminate(system: Complexes, first: int, end: int) -> bool:
-    """Gauss-Jordan with partial pivoting, on these rows of a system with `2 * end` columns."""
-    for pivot in range(first, end):
-        best = pivot
-        for i in range(pivot + 1, end):
-            if _square(system[i, pivot]) > _square(system[best, pivot]):
-                best = i
-        if system[best, pivot] == 0:
-            return False
-        inverse = 1 / system[best, pivot]
-        for j in range(pivot, 2 * end):
-            system[best, j], system[pivot, j] = system[pivot, j], system[best, j] * inverse
-        for i in range(first, end):
-            if i != pivot:
-                scale = system[i, pivot]
-                for j in range(pivot, 2 * end):
-                    system[i, j] -= scale * system[pivot, j]
-    return True
