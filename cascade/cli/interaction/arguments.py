@@ -1,0 +1,115 @@
+"""The options of `cascade interaction`."""
+
+import argparse
+from typing import Any
+
+from cascade import checks
+from cascade.cli import options
+from cascade.cli.output import add_output_arguments
+from cascade.errors import InputError
+from cascade.interaction import settings
+from cascade.interaction.costs import LINE_COST, SHED_COST, check_costs
+from cascade.interaction.generation import INITIAL
+from cascade.interaction.mitigation import LINKS
+from cascade.interaction.observations import VARIANTS
+from cascade.models.opa.simulator import ALPHA, BETA, GAMMA, P0
+from cascade.models.records import CASCADE_GAP_S, GENERATION_GAP_S
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_case_arguments(parser, optional=True)
+    _add_reading_arguments(parser)
+    _add_simulating_arguments(parser)
+    options.add_simulator_arguments(parser)
+    _add_fitting_arguments(parser)
+    _add_model_arguments(parser)
+    options.add_table_arguments(parser)
+    options.add_job_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="every link with its severity",
+        records_csv="the cascades that were fitted",
+        save="the fitted model",
+    )
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading cascades, instead of simulating them")
+    files = group.add_mutually_exclusive_group()
+    files.add_argument("--records", metavar="FILE", help="a table of events by generation")
+    files.add_argument("--outage-log", metavar="FILE", help="a table of outage times and lines")
+    files.add_argument("--load", metavar="FILE", help="stored records, or a stored model")
+    _add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
+    _add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
+    group.add_argument(
+        "--day-first", action=argparse.BooleanOptionalAction, help="whether 01/02 is in February"
+    )
+
+
+def _add_simulating_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("simulating cascades")
+    group.add_argument(
+        "--simulator", choices=("opa", "overload"), default="opa", help="default: opa"
+    )
+    _add_number(group, "--cascades", 3000, "to simulate")
+    group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
+    _add_number(group, "--gamma", GAMMA, "OPA scales each load by 2 - gamma to gamma")
+    _add_number(group, "--p0", P0, "OPA's probability of each initial outage")
+    _add_number(group, "--alpha", ALPHA, "the share of its limit from which OPA may trip a branch")
+    _add_number(group, "--beta", BETA, "the probability that it does")
+    _add_number(group, "--initial-outages", 2, "random branches that start an overload cascade")
+
+
+def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("fitting")
+    group.add_argument("--variant", choices=VARIANTS, default=VARIANTS[0], help="default: coupled")
+    _add_number(group, "--tolerance", settings.TOLERANCE, "of the change in B")
+    _add_number(group, "--max-iterations", settings.MAX_ITERATIONS, "of EM")
+    _add_number(group, "--unit-mw", settings.UNIT_MW, "the first unit of load shed")
+    group.add_argument("--fixed-units", action="store_true", help="keep that unit")
+    group.add_argument(
+        "--at-risk-only", action="store_true", help="count a link only while its line is in service"
+    )
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("using the model")
+    _add_number(group, "--top", 10, "links to list")
+    _add_number(group, "--line-cost", LINE_COST, "of losing all lines")
+    _add_number(group, "--shed-cost", SHED_COST, "of losing all load")
+    group.add_argument("--greedy", action="store_true", help="list the greedy selection instead")
+    _add_number(group, "--generate", 0, "cascades to draw and compare with the records")
+    group.add_argument("--initial", choices=INITIAL, default=INITIAL[0], help="how they start")
+    _add_number(group, "--mitigate", 0, "OPA cascades to test each blocking strategy on")
+    _add_number(group, "--links", LINKS, "that each strategy blocks")
+
+
+def _add_number(group: Any, name: str, default: float, summary: str) -> None:
+    metavar = "N" if isinstance(default, int) else "X"
+    summary += "; default: %(default)s"
+    group.add_argument(name, type=type(default), default=default, metavar=metavar, help=summary)
+
+
+def check_arguments(args: argparse.Namespace) -> None:
+    """Refuse a mistake now, and not after a long simulation."""
+    if args.case is None and (args.records, args.outage_log, args.load) == (None, None, None):
+        raise InputError("name a case to simulate, or give --records, --outage-log or --load")
+    if args.case is not None and args.outage_log is not None:
+        raise InputError("an outage log names its own lines, so leave out the case")
+    if args.mitigate and args.case is None:
+        raise InputError("--mitigate runs OPA, so it needs the case")
+    for name in ("top", "generate", "mitigate", "links"):
+        checks.integer(f"--{name}", getattr(args, name))
+    check_costs(args.line_cost, args.shed_cost)
+    settings.Settings(**fit_options(args))
+
+
+def fit_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `fit`."""
+    names = "tolerance", "variant", "unit_mw", "at_risk_only", "max_iterations"
+    return {name: getattr(args, name) for name in names} | {"adapt_units": not args.fixed_units}
+
+
+def cost_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for a function that weighs outages against load shed."""
+    return {"line_cost": args.line_cost, "shed_cost": args.shed_cost}
