@@ -46,6 +46,14 @@ def test_the_text_has_every_table(cli, tmp_path):
     assert len(data["mitigation"]["size_classes"]["cost"]) == 15
 
 
+@pytest.mark.parametrize("stage", [("--greedy", "--top", 1), ("--mitigate", 2)])
+def test_a_run_on_stored_cascades_resumes_with_its_seed(cli, tmp_path, stage):
+    cli("interaction", *SMALL, "--save", tmp_path / "model.h5")
+    files = "--load", tmp_path / "model.h5", "--checkpoint", tmp_path / "run.h5"
+    first, again = (cli("interaction", "case9", "--quiet", *files, *stage) for _ in range(2))
+    assert (first[0], again) == (0, first)
+
+
 def test_it_runs_the_overload_simulator(cli):
     status, out, _ = cli("interaction", *SMALL, "--simulator", "overload", "--secure")
     assert (status, "60 cascades (overload)" in out) == (0, True)
@@ -65,6 +73,7 @@ def test_it_ranks_the_lines_of_an_outage_log(cli, tmp_path):
         (["case9", "--outage-log", "log.csv"], "leave out the case"),
         (["case9", "--cascades", 10**9, "--unit-mw", 0], "unit_mw"),
         (["case9", "--cascades", 10**9, "--line-cost", -1], "line_cost"),
+        (["case9", "--records", "events.csv", "--mitigate", 5, "--beta", 2], "beta"),
         (["case9", "--simulator", "overload", "--initial-outages", 10], "at most 9"),
     ],
 )

@@ -11,11 +11,14 @@ from cascade.cli import options
 from cascade.cli.interaction.arguments import cost_options, fit_options
 from cascade.errors import InputError
 from cascade.interaction import Comparison, InteractionModel, Mitigation, OpaSimulator
-from cascade.jobs import seed_for
+from cascade.jobs import seed_for, stage_checkpoint
 from cascade.models.records import Records
 from cascade.storage import load
 
 _BYTES_PER_OUTAGE = 100
+# The bits of the seed that each stage flips. Mitigation must not be tested on the cascades that
+# chose its links.
+_SEED_MASKS = {None: 0, "links": 0, "mitigation": 1}
 
 
 class Study(NamedTuple):
@@ -31,7 +34,7 @@ class Study(NamedTuple):
 
 def run_study(args: argparse.Namespace) -> Study:
     """Take the steps that the options ask for."""
-    seed = seed_for(args.seed, args.checkpoint)
+    seed = _seed(args)
     grid = None if args.case is None else options.prepared_grid(args)
     # Built first, so that a bad parameter of it is refused before any long run.
     opa = _opa(args, grid) if args.mitigate and grid is not None else None
@@ -46,6 +49,16 @@ def run_study(args: argparse.Namespace) -> Study:
         comparison=_compare(args, model, seed) if args.generate else None,
         mitigation=None if opa is None else _mitigate(args, model, opa, seed),
     )
+
+
+def _seed(args: argparse.Namespace) -> int:
+    """The one given, or that of the first stage with a checkpoint, or else a fresh one."""
+    if args.seed is None:
+        for stage, mask in _SEED_MASKS.items():
+            path = stage_checkpoint(args.checkpoint, stage)
+            if path is not None and path.exists():
+                return seed_for(None, path) ^ mask
+    return seed_for(args.seed, None)
 
 
 def _source(args: argparse.Namespace, grid: Grid | None, seed: int) -> Records | InteractionModel:
@@ -110,7 +123,7 @@ def _mitigate(
         opa,
         cascades=args.mitigate,
         links=args.links,
-        seed=seed ^ 1,  # not the cascades that chose the links
+        seed=seed ^ _SEED_MASKS["mitigation"],
         **cost_options(args),
         **options.job_options(args, "mitigation"),
     )
