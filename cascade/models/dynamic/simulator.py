@@ -137,10 +137,11 @@ class Simulator:
 
     def _plan(self, scenario: Disturbance) -> Plan:
         plan = self._model.plan(as_scenario(scenario))
-        if len(plan.events) and plan.events["time"][-1] > self._options["duration_s"]:
+        times_s, end_s = plan.events["time"], self._options["duration_s"]
+        if len(times_s) and times_s[-1] > end_s + layout.INSTANT_S:
             raise InputError(
-                f"a scenario switches at {plan.events['time'][-1]:g} s, but runs end at "
-                f"{self._options['duration_s']:g} s; choose a longer duration_s"
+                f"a scenario switches at {times_s[-1]:g} s, but runs end at {end_s:g} s; "
+                "choose a longer duration_s"
             )
         return plan
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from cascade import checks
 from cascade.errors import InputError
 from cascade.flow import admittance
 from cascade.flow.ordering import eliminate
@@ -56,43 +56,53 @@ class Switchboard:
             closed=True,
         )
 
-    def schedule(self, events: Iterable[Event]) -> Table:
+    def schedule(self, events: Sequence[Event]) -> Table:
         """The events in order of time. One on what is already disconnected has no effect."""
+        self._check_rows(events)
         changes: list[tuple[Any, ...]] = []
         opened: set[int] = set()
-        faulted_until: dict[int, float] = {}
+        busy_until_s: dict[int, float] = {}
         for event in sorted(events, key=lambda event: event.time_s):
             if isinstance(event, GeneratorOutage):
-                _check_row("generator", event.generator, self._grid.n_generator)
                 if target := self._generators.get(event.generator):
                     changes.append((*_OPEN, event.time_s, *target, False))
                 continue
             row = event.branch
-            _check_row("branch", row, self._grid.n_branch)
-            if isinstance(event, Fault) and row not in self._place:
-                raise InputError(f"branch {self._grid.branch_label(row)} is out of service")
-            if event.time_s < faulted_until.get(row, -math.inf):
-                raise InputError(
-                    f"branch {self._grid.branch_label(row)} has an event at {event.time_s:g} s, "
-                    f"while its fault lasts until {faulted_until[row]:g} s"
-                )
+            start_s = self._start_s(event, busy_until_s.get(row, 0.0))
             if row in opened or row not in self._place:
                 continue
-            steps = self._steps(event)
-            for time_s, ports in steps:
+            for time_s, ports in self._steps(event, start_s):
                 target = layout.SWITCH_BRANCH, self._place[row]
                 changes.append((*ports, time_s, *target, ports is not _OPEN))
-            if isinstance(event, Fault):
-                faulted_until[row] = steps[-1][0]
-            if steps[-1][1] is _OPEN:
-                opened.add(row)
+                busy_until_s[row] = time_s
+                if ports is _OPEN:
+                    opened.add(row)
         return np.array(sorted(changes, key=lambda change: change[len(_OPEN)]), layout.EVENT)
 
-    def _steps(self, event: Fault | Outage) -> list[tuple[float, Ports]]:
+    def _check_rows(self, events: Sequence[Event]) -> None:
+        generators = [event.generator for event in events if isinstance(event, GeneratorOutage)]
+        branches = [event.branch for event in events if not isinstance(event, GeneratorOutage)]
+        checks.rows("generator", generators, self._grid.n_generator)
+        checks.rows("branch", branches, self._grid.n_branch)
+
+    def _start_s(self, event: Fault | Outage, busy_until_s: float) -> float:
+        """When an event starts, if its branch can take it."""
+        grid, row = self._grid, event.branch
+        if isinstance(event, Fault) and row not in self._place:
+            raise InputError(f"branch {grid.branch_label(row)} is out of service")
+        # The end of a fault is a sum, which can round to just after an event that is to follow it.
+        if event.time_s < busy_until_s - layout.INSTANT_S:
+            raise InputError(
+                f"branch {grid.branch_label(row)} has an event at {event.time_s:g} s, "
+                f"while its fault lasts until {busy_until_s:g} s"
+            )
+        return max(event.time_s, busy_until_s)
+
+    def _steps(self, event: Fault | Outage, start_s: float) -> list[tuple[float, Ports]]:
         if isinstance(event, Outage):
-            return [(event.time_s, _OPEN)]
+            return [(start_s, _OPEN)]
         cleared = _OPEN if event.opens else tuple(port[event.branch] for port in self._ports)
-        return [(event.time_s, self._faulted(event)), (event.time_s + event.duration_s, cleared)]
+        return [(start_s, self._faulted(event)), (start_s + event.duration_s, cleared)]
 
     def _faulted(self, fault: Fault) -> Ports:
         """The branch as two pi sections, with the faulted point between them eliminated."""
@@ -107,8 +117,3 @@ class Switchboard:
             -earth / star / ratio,
             (near + earth) / star + far_share * charging,
         )
-
-
-def _check_row(noun: str, row: int, count: int) -> None:
-    if row >= count:
-        raise InputError(f"{noun} row {row} is out of range: there are {count:,}, numbered from 0")

@@ -70,6 +70,15 @@ def test_damaged_runs_are_refused(runs, damage):
         Runs._from_stored(runs._to_stored() | damage)
 
 
+def test_an_event_can_follow_a_fault_whose_end_rounds_up():
+    simulator = Simulator(systems.infinite_bus(), duration_s=2)
+    fault = Fault(0, duration_s=0.14)
+    assert fault.time_s + fault.duration_s > 1.14
+    in_two = simulator.run([Fault(0, duration_s=0.14, opens=False), Outage(0, time_s=1.14)])
+    assert in_two.max_angle_deg.tolist() == simulator.run(fault).max_angle_deg.tolist()
+    assert Simulator(simulator.system, duration_s=1.14).run(fault).end_s == pytest.approx(1.14)
+
+
 def test_a_blackout_keeps_its_sequence():
     relays = (
         relay("over_speed", 60.1, 0.1, generator=0),
