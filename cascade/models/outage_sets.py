@@ -35,11 +35,11 @@ def outage_sets(grid: Grid, branches: Any, buses: Any = None, generators: Any = 
     """
     given = {"branch rows": branches, "bus numbers": buses, "generator rows": generators}
     flat = {name: _flatten(name, sets) for name, sets in given.items() if sets is not None}
+    if not flat:
+        raise InputError("give the outages, with one entry per cascade, as in [[3, 7], [12]]")
     if len({len(sizes) for sizes, _ in flat.values()}) != 1:
         lengths = " and ".join(f"{len(sizes)} of {name}" for name, (sizes, _) in flat.items())
-        raise InputError(
-            f"each list needs one entry per cascade, but there are {lengths or 'none'}"
-        )
+        raise InputError(f"each list needs one entry per cascade, but there are {lengths}")
 
     n_component = max(grid.n_branch + grid.n_generator, 1)
     keys = []

@@ -143,6 +143,8 @@ def test_odd_logs_are_explained(tmp_path):
         logged(tmp_path, LOG.replace("Plan", "Storm"))
     with pytest.raises(InputError, match="no automatic outage"):
         logged(tmp_path, LOG.replace("Auto", "Plan"))
+    with pytest.raises(InputError, match="at least generation_gap_s, 60, not 30"):
+        logged(tmp_path, cascade_gap_s=30)
     with pytest.raises(FileError, match="day_first"):
         logged(tmp_path, LOG.replace("/13/", "/12/"))
 
@@ -168,6 +170,11 @@ def test_overload_records_match_single_runs(seed):
         shed_mw = np.bincount(grid.bus_rows(buses.component), buses.mw, grid.n_bus)
         np.testing.assert_allclose(shed_mw, np.maximum(run.bus_shed_mw, 0), atol=1e-5)
         assert run.generation_shed_mw[buses.generation - 1].all()
+
+
+def test_a_simulator_needs_outages():
+    with pytest.raises(InputError, match="give the outages"):
+        Records.from_simulator(cascade.Simulator(parallel_lines([60, 60])))
 
 
 def test_small_sheds_can_be_left_out():

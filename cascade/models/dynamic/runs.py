@@ -172,7 +172,12 @@ class Runs(Result, Storable):
         return len(self.outcome)
 
     def __getitem__(self, index: int) -> Run:
-        index = range(len(self))[operator.index(index)]
+        try:
+            index = range(len(self))[operator.index(index)]
+        except (IndexError, TypeError):
+            raise _NoSuchRunError(
+                f"cannot pick {index!r} from {self!r}: give the number of one run, counted from 0"
+            ) from None
         own = slice(*self._trip_start[index : index + 2])
         return Run(
             system=self.system,
@@ -220,3 +225,7 @@ class Runs(Result, Storable):
             f"Runs({counted(len(self), 'run')}, {np.count_nonzero(self.n_trips):,} with trips, "
             f"{self.failed.sum():,} failed)"
         )
+
+
+class _NoSuchRunError(InputError, IndexError):
+    """An IndexError too, since that is what ends a loop over a sequence."""

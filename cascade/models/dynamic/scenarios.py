@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
 from typing import Any
 
 from cascade import checks
@@ -109,8 +108,10 @@ class Scenario:
         if self.output_mw is not None:
             _check(self, "output_mw", _numbers)
         checks.instance("thresholds", self.thresholds, Mapping, "map relay names to numbers")
-        threshold = partial(checks.number, "a threshold", at_least=0)
-        checked = {name: threshold(value) for name, value in self.thresholds.items()}
+        checked = {
+            name: checks.number(f"the threshold of {name!r}", value, at_least=0)
+            for name, value in self.thresholds.items()
+        }
         object.__setattr__(self, "thresholds", checked)
 
 

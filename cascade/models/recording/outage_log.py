@@ -28,7 +28,12 @@ def read_outage_log(
 ) -> tuple[Events, Components]:
     """Group the automatic outages by the gaps between them. `options` are `read_table`'s."""
     generation_gap_s = checks.number("generation_gap_s", generation_gap_s, at_least=0)
-    cascade_gap_s = checks.number("cascade_gap_s", cascade_gap_s, at_least=generation_gap_s)
+    cascade_gap_s = checks.number("cascade_gap_s", cascade_gap_s)
+    if cascade_gap_s < generation_gap_s:
+        raise InputError(
+            f"cascade_gap_s must be at least generation_gap_s, {generation_gap_s:g}, not "
+            f"{cascade_gap_s:g}; lower that too"
+        )
     log = _one_row_per_outage(_automatic(read_table(source, _COLUMNS, **options)))
     if log.empty:
         raise InputError("the log holds no automatic outage")
