@@ -12,7 +12,7 @@ from scipy import special
 
 from cascade import checks
 from cascade.errors import InputError, listing
-from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
+from cascade.interaction.costs import LINE_COST, SHED_COST, CostRates, cost_rates
 from cascade.models.recording.plots import plot_sizes
 from cascade.models.records import Records, check_records
 from cascade.results import Result
@@ -66,6 +66,7 @@ class Comparison(Result):
         Args:
             bounds: The largest small size and the largest medium one. By default, the 90th and
                 99th percentile of the reference.
+            confidence: That of the intervals.
         """
         sizes = self._sizes(measure)
         tail = (1 - checks.number("confidence", confidence, above=0, at_most=1)) / 2
@@ -89,10 +90,13 @@ class Comparison(Result):
         return f"{type(self).__name__}({listing(list(map(repr, self.samples)))})"
 
     def _sizes(self, measure: str) -> dict[str, Floats]:
-        weights = (1.0, 0.0), (0.0, 1.0), (self.cost_per_outage, self.cost_per_mw)
-        per_outage, per_mw = weights[MEASURES.index(checks.choice("measure", measure, MEASURES))]
+        rates = {
+            "outages": CostRates(1.0, 0.0),
+            "shed_mw": CostRates(0.0, 1.0),
+            "cost": CostRates(self.cost_per_outage, self.cost_per_mw),
+        }[checks.choice("measure", measure, MEASURES)]
         return {
-            name: per_outage * records.n_outages + per_mw * records.shed_mw
+            name: rates.cost(records.n_outages, records.shed_mw)
             for name, records in self.samples.items()
         }
 

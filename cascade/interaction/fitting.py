@@ -4,6 +4,7 @@ import numpy as np
 
 from cascade import memory
 from cascade.errors import InputError, counted, warn
+from cascade.grid.topology import sum_by
 from cascade.interaction.model import InteractionModel
 from cascade.interaction.network import Network
 from cascade.interaction.observations import downtimes, observe
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 1e-12
 _VANISHED = 1e-200
 # A variance is a difference of two sums, and counts as 0 below this share of them.
 _VARIANCE_ROUNDING = 1e-9
+# Links at 0 are dropped once less than this share is left, since that copies the others.
 _LEAST_ALIVE = 0.8
 _BYTES_PER_LINK = 150
 
@@ -105,6 +107,7 @@ class _Estimate:
         return float(np.sqrt(np.square(change).sum() / n_changed)) if n_changed else 0.0
 
     def network(self) -> Network:
+        """The links that are left, in order of source."""
         kept = np.flatnonzero(self._links.value > _NEGLIGIBLE)
         kept = kept[np.argsort(self._links.source[kept], kind="stable")]
         return Network(
@@ -129,10 +132,9 @@ class _Estimate:
             self._adopt(em.Columns(np.searchsorted(alive, start), source[alive], value[alive]))
 
     def _observed_links(self) -> em.Columns:
-        start, latest = (
-            np.zeros_like(self._data.target_start),
-            np.zeros(len(self._sources.events), np.int64),
-        )
+        """Found twice: first only to count them."""
+        start = np.zeros_like(self._data.target_start)
+        latest = np.zeros(len(self._sources.events), np.int64)
         em.find_links(self._data, self._sources, latest, em.Columns(start, start[:0], np.zeros(0)))
         memory.require(
             _BYTES_PER_LINK * float(start[-1]),
@@ -178,8 +180,8 @@ class _Estimate:
         used = np.flatnonzero((source < n_line) & (outages > 1) & varies)
         bus, outages = target[used] - n_line, outages[used]
         dispersion = scatter[used] / (outages - 1) / value[used]
-        over = np.bincount(bus, outages * dispersion, len(unit_mw))
-        under = np.bincount(bus, outages / dispersion, len(unit_mw))
+        over = sum_by(bus, outages * dispersion, len(unit_mw))
+        under = sum_by(bus, outages / dispersion, len(unit_mw))
         factor = np.sqrt(np.divide(over, under, out=np.ones(len(unit_mw)), where=under > 0))
 
         new_unit_mw = np.clip(unit_mw * factor, *UNIT_RANGE_MW)

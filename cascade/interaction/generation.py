@@ -8,10 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cascade.errors import warn
-from cascade.interaction.network import BLOCKS, Network
+from cascade.interaction.network import Network
 from cascade.jobs import Arrays, Job
 from cascade.models.recording.events import starts, taped
-from cascade.models.recording.tables import peak_shed_mw
 from cascade.runner import Worker, random_key
 from kernels.interaction import generation
 from kernels.interaction.generation import Chain, Rows, Starts
@@ -91,12 +90,12 @@ def _load_caps_mw(network: Network) -> Floats:
         "load shed drives ever more load shed in this model, and the loads are not known, so each "
         "bus is capped at the most that it shed in the records; give them a grid or load_mw"
     )
-    return peak_shed_mw(network.records._events, network.components)
+    return network.records._events.peak_shed_mw(network.components)
 
 
 def _bus_loops_decay(network: Network) -> bool:
     """Whether some power of the bus-to-bus block has all its row sums below 1."""
-    between_buses, count = network.block == BLOCKS.index("BB"), len(network.components)
+    between_buses, count = network.in_blocks("BB"), len(network.components)
     ends = network.source[between_buses], network.target[between_buses]
     matrix = csr_array((network.value[between_buses], ends), shape=(count, count))
     row_sums = np.ones(count)

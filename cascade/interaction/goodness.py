@@ -9,7 +9,7 @@ from cascade.interaction.network import Network
 from cascade.interaction.observations import observe
 from cascade.models.recording.events import owners, starts
 from kernels.interaction import em
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 _BYTES_PER_ATTRIBUTION = 200
 
@@ -56,7 +56,8 @@ def _attributions(network: Network) -> pd.DataFrame:
     return table.assign(link=order[rows[:, 0].astype(np.int64)])
 
 
-def _times_seen(network: Network, component: np.ndarray, units: Floats) -> Floats:
+def _times_seen(network: Network, component: Ints, units: Floats) -> Floats:
+    """How many recorded events each of these components has of that many units."""
     start, sizes, counts = network.sizes
     seen = pd.MultiIndex.from_arrays([owners(np.diff(start)), sizes])
     return counts[seen.get_indexer(pd.MultiIndex.from_arrays([component, units]))]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cascade.interaction.costs import CostRates
 from cascade.interaction.generation import chain_of, rows_of
-from cascade.interaction.network import BLOCKS, Network
+from cascade.interaction.network import Network
 from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job, stage_checkpoint
 from cascade.runner import Worker, random_key
@@ -24,7 +25,7 @@ def choose_links(
     network: Network,
     count: int,
     cascades: int,
-    rates: tuple[float, float],
+    rates: CostRates,
     seed: int,
     initial: str,
     checkpoint: StrPath | None,
@@ -32,9 +33,10 @@ def choose_links(
 ) -> tuple[Ints, Floats]:
     """Up to `count` links between lines, and the cost per cascade that cutting each one saves."""
     chain, value = chain_of(network, initial), network.value.copy()
-    grain = max(rates[0], rates[1] * network.records.shed_mw.max(), 1e-300) / _RESOLUTION
-    costs = greedy.Costs(network.n_line, rates[0] / grain, rates[1] / grain)
-    between_lines = network.block == BLOCKS.index("LL")
+    dearest = max(rates.per_outage, rates.per_mw * network.records.shed_mw.max())
+    grain = max(dearest, 1e-300) / _RESOLUTION
+    costs = greedy.Costs(network.n_line, rates.per_outage / grain, rates.per_mw / grain)
+    between_lines = network.in_blocks("LL")
     chosen, saved = [], []
     for step in range(count):
         job = _Savings(chain._replace(rows=rows_of(network, value)), costs, seed, step * cascades)
@@ -52,6 +54,8 @@ def choose_links(
 
 @dataclass(frozen=True)
 class _Savings(Job):
+    """Draws cascades, and returns the sum of what cutting each link would save in them."""
+
     name = "link_savings"
 
     chain: Chain

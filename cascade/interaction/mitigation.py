@@ -11,9 +11,8 @@ import pandas as pd
 from cascade import checks
 from cascade.errors import InputError
 from cascade.interaction.comparison import Comparison
-from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
+from cascade.interaction.costs import LINE_COST, SHED_COST, CostRates, cost_rates
 from cascade.interaction.model import InteractionModel
-from cascade.interaction.network import BLOCKS
 from cascade.interaction.severity import propagated
 from cascade.io.files import StrPath
 from cascade.io.store import fingerprint
@@ -34,6 +33,7 @@ class Mitigation(Comparison):
 
     Attributes:
         blocked: The links of each strategy.
+        seed: That of every strategy's cascades.
     """
 
     blocked: Mapping[str, pd.DataFrame]
@@ -67,18 +67,14 @@ def mitigate(
         line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
         blocked_factor: What blocking multiplies OPA's chance of a trip by.
         threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Each strategy
-            keeps a checkpoint of its own beside the one named.
+            keeps a checkpoint of its own beside the one named. A function is called once per
+            strategy, on the caller's thread and without a checkpoint.
     """
     checks.instance("model", model, InteractionModel, "get one from cascade.interaction.fit")
     cascades, seed = checks.integer("cascades", cascades, at_least=1), seed_for(seed, checkpoint)
     rates = cost_rates(model.records, line_cost, shed_cost)
     running = {"threads": threads, "executor": executor, "progress": progress}
-    if isinstance(simulator, OpaSimulator):
-        _check_same_branches(model, simulator)
-    elif not callable(simulator):
-        raise InputError(
-            "simulator must be an OpaSimulator or a function (cascades, blocked, seed)"
-        )
+    _check_simulator(model, simulator)
     if strategies is None:
         strategies = _paper_strategies(model, checks.integer("links", links), rates, seed, running)
     _check_strategies(strategies, simulator)
@@ -99,19 +95,23 @@ def mitigate(
             samples[name] = simulator(cascades, table.copy(), seed)
             check_records("what the simulator returns", samples[name])
     return Mitigation(
-        samples=samples, cost_per_outage=rates[0], cost_per_mw=rates[1], blocked=blocked, seed=seed
+        samples=samples,
+        cost_per_outage=rates.per_outage,
+        cost_per_mw=rates.per_mw,
+        blocked=blocked,
+        seed=seed,
     )
 
 
 def _paper_strategies(
     model: InteractionModel,
     count: int,
-    rates: tuple[float, float],
+    rates: CostRates,
     seed: int,
     running: dict[str, Any],
 ) -> dict[str, pd.DataFrame]:
     network = model._network
-    links = np.flatnonzero(network.block == BLOCKS.index("LL"))
+    links = np.flatnonzero(network.in_blocks("LL"))
     if len(links) == 0:
         raise InputError("the model has no link between two lines, so there is none to block")
     outages, shed_mw = propagated(network, links, **running)
@@ -119,13 +119,22 @@ def _paper_strategies(
         "random": np.random.default_rng(seed).random(len(links)),
         "shed": shed_mw,
         "outages": outages,
-        "combined": rates[0] * outages + rates[1] * shed_mw,
+        "combined": rates.cost(outages, shed_mw),
     }
     # Outages settle ties, as in a model without load shed.
     return {
         name: network.frame(links[np.lexsort((-outages, -score))[:count]])
         for name, score in scores.items()
     }
+
+
+def _check_simulator(model: InteractionModel, simulator: Any) -> None:
+    if isinstance(simulator, OpaSimulator):
+        _check_same_branches(model, simulator)
+    elif not callable(simulator):
+        raise InputError(
+            "simulator must be an OpaSimulator or a function (cascades, blocked, seed)"
+        )
 
 
 def _check_same_branches(model: InteractionModel, simulator: OpaSimulator) -> None:
@@ -138,7 +147,7 @@ def _check_same_branches(model: InteractionModel, simulator: OpaSimulator) -> No
 
 
 def _check_strategies(strategies: Any, simulator: Any) -> None:
-    """Now, and not after hours of simulation."""
+    """Refuse a mistake now, and not after hours of simulation."""
     if not isinstance(strategies, Mapping) or UNMITIGATED in strategies:
         raise InputError(f"strategies must map names other than {UNMITIGATED!r} to tables of links")
     for name, table in strategies.items():

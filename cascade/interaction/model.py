@@ -60,6 +60,7 @@ class InteractionModel(Result, Storable):
 
     @property
     def converged(self) -> bool:
+        """Whether the last change in B met the tolerance."""
         return bool(self.history[-1] <= self._network.settings.tolerance)
 
     @property
@@ -147,9 +148,9 @@ class InteractionModel(Result, Storable):
             threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
         """
         names = blocks if isinstance(blocks, list | tuple) else [blocks]
-        wanted = [BLOCKS.index(checks.choice("blocks", name, BLOCKS)) for name in names]
-        per_outage, per_mw = cost_rates(self.records, line_cost, shed_cost)
-        links = np.flatnonzero(np.isin(self._network.block, wanted))
+        wanted = [checks.choice("blocks", name, BLOCKS) for name in names]
+        rates = cost_rates(self.records, line_cost, shed_cost)
+        links = np.flatnonzero(self._network.in_blocks(*wanted))
         outages, shed_mw = propagated(
             self._network,
             links,
@@ -160,7 +161,7 @@ class InteractionModel(Result, Storable):
             checkpoint=checkpoint,
             progress=progress,
         )
-        severity = per_outage * outages + per_mw * shed_mw
+        severity = rates.cost(outages, shed_mw)
         table = self._network.frame(links, outages=outages, shed_mw=shed_mw, severity=severity)
         return table.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
 
@@ -225,10 +226,8 @@ class InteractionModel(Result, Storable):
         return plot_network(graph_of(network, busiest), ax)
 
     def __repr__(self) -> str:
-        links, cascades = (
-            counted(len(self._network.value), "link"),
-            counted(len(self.records), "cascade"),
-        )
+        links = counted(len(self._network.value), "link")
+        cascades = counted(len(self.records), "cascade")
         return f"InteractionModel({self.options['variant']}, {links}, from {cascades})"
 
     def _to_stored(self) -> Tree:

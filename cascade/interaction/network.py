@@ -18,7 +18,7 @@ from cascade.models.recording.components import Components
 from cascade.models.recording.events import Events, starts
 from cascade.models.records import Records, check_records
 from cascade.results import Result
-from kernels.jit import Floats, Ints
+from kernels.jit import Flags, Floats, Ints
 
 BLOCKS = ("LL", "LB", "BL", "BB")
 
@@ -69,9 +69,8 @@ class Network(Result):
         """The recorded events of one unit or more, and their units. A line outage is one."""
         events = relevant_events(self.records, self.unit_mw, self.settings.variant)
         unit_mw = self.component_unit_mw[events.component]
-        units = np.floor(
-            np.divide(events.mw, unit_mw, out=np.ones(len(unit_mw)), where=unit_mw > 0) + 0.5
-        )
+        exact = np.divide(events.mw, unit_mw, out=np.ones(len(unit_mw)), where=unit_mw > 0)
+        units = np.floor(exact + 0.5)
         return events.where(units > 0), units[units > 0]
 
     @cached_property
@@ -84,6 +83,10 @@ class Network(Result):
         component, rank = np.divmod(keys, max(len(distinct), 1))
         start = starts(np.bincount(component, minlength=len(self.components)))
         return start, distinct[rank], counts.astype(np.float64)
+
+    def in_blocks(self, *names: str) -> Flags:
+        """Which links are in one of these blocks."""
+        return np.array([name in names for name in BLOCKS])[self.block]
 
     def frame(self, links: Ints, **columns: Any) -> pd.DataFrame:
         """A table of these links, followed by `columns`."""
@@ -115,10 +118,8 @@ class Network(Result):
         check_records("records", records)
         count, n_line = len(records._components), records._components.n_line
         source, target = (checks.rows(end, links[end], count) for end in ("source", "target"))
-        value, unit_mw = (
-            checks.floats("value", links["value"]),
-            checks.floats("unit_mw", tree["unit_mw"]),
-        )
+        value = checks.floats("value", links["value"])
+        unit_mw = checks.floats("unit_mw", tree["unit_mw"])
         if not source.shape == target.shape == value.shape:
             raise InputError("each link needs a source, a target and a value")
         if (np.diff(source * count + target) <= 0).any():

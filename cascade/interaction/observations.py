@@ -7,8 +7,6 @@ from cascade.models.records import Records
 from kernels.interaction import em
 from kernels.jit import Floats
 
-VARIANTS = ("coupled", "reduced", "lines")
-
 
 def relevant_events(records: Records, unit_mw: Floats, variant: str) -> Events:
     """All but the events of buses that never shed a unit, and so can have no link.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cascade import checks
-from cascade.interaction.observations import VARIANTS
 
+VARIANTS = ("coupled", "reduced", "lines")
 TOLERANCE = 0.01
 UNIT_MW = 50.0
 MAX_ITERATIONS = 500

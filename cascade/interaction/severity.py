@@ -53,6 +53,8 @@ def propagated(
 
 @dataclass(frozen=True)
 class _Propagation(Job):
+    """Walks the subgraph of each link, and returns its totals and whether it died out."""
+
     name = "link_severity"
 
     network: severity.Network

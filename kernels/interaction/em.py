@@ -158,10 +158,8 @@ def discount_downtimes(
         for link in range(*_span(links.start, line)):
             while_out[links.source[link]] = 0.0
         for outage in range(*_span(downtimes.start, line)):
-            first, end = (
-                sources.start[downtimes.first[outage]],
-                sources.start[downtimes.end[outage]],
-            )
+            first = sources.start[downtimes.first[outage]]
+            end = sources.start[downtimes.end[outage]]
             for source in sources.component[first:end]:
                 while_out[source] += 1
         for link in range(*_span(links.start, line)):
@@ -206,6 +204,7 @@ def _units(data: Observations, sources: Sources, component: int, mw: float) -> f
 
 @inline_kernel
 def _spread(data: Observations, links: Columns, target: int, scratch: Scratch) -> None:
+    """Lay the target's column out by source, until `_clear`."""
     for link in range(links.start[target], links.start[target + 1]):
         if links.value[link] > 0:
             scratch.link[links.source[link]] = link

@@ -40,15 +40,15 @@ def new_graph(n_component: int, room: int) -> Graph:
     """Room for so many events, and as many edges."""
     dominator, only_link, link, tail, head = np.zeros((5, room), np.int64)
     return Graph(
-        np.zeros(n_component, np.int64),
-        np.zeros(room, np.bool_),
-        np.zeros(room),
-        dominator,
-        only_link,
-        np.zeros(room),
-        link,
-        tail,
-        head,
+        event_of=np.zeros(n_component, np.int64),
+        is_line=np.zeros(room, np.bool_),
+        cost=np.zeros(room),
+        dominator=dominator,
+        only_link=only_link,
+        dominated_cost=np.zeros(room),
+        link=link,
+        tail=tail,
+        head=head,
     )
 
 
@@ -102,6 +102,7 @@ def _trace(chain: Chain, draw: Draw, costs: Costs, graph: Graph) -> tuple[int, i
 
 @inline_kernel
 def _find_dominators(graph: Graph, root: int, n_event: int, first_edge: int, n_edge: int) -> None:
+    """One pass will do, since an event's incoming edges all come before its outgoing ones."""
     dominator = graph.dominator
     for event in range(root, n_event):
         dominator[event], graph.dominated_cost[event] = _UNREACHED, graph.cost[event]

@@ -11,7 +11,6 @@ from cascade.interaction import settings
 from cascade.interaction.costs import LINE_COST, SHED_COST, check_costs
 from cascade.interaction.generation import INITIAL
 from cascade.interaction.mitigation import LINKS
-from cascade.interaction.observations import VARIANTS
 from cascade.models.opa.simulator import ALPHA, BETA, GAMMA, P0
 from cascade.models.records import CASCADE_GAP_S, GENERATION_GAP_S
 
@@ -62,7 +61,9 @@ def _add_simulating_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fitting")
-    group.add_argument("--variant", choices=VARIANTS, default=VARIANTS[0], help="default: coupled")
+    group.add_argument(
+        "--variant", choices=settings.VARIANTS, default="coupled", help="default: coupled"
+    )
     _add_number(group, "--tolerance", settings.TOLERANCE, "of the change in B")
     _add_number(group, "--max-iterations", settings.MAX_ITERATIONS, "of EM")
     _add_number(group, "--unit-mw", settings.UNIT_MW, "the first unit of load shed")

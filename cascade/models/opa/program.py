@@ -14,6 +14,7 @@ from cascade.flow.balancing import finite_limits_mw
 from cascade.flow.dispatch.offers import generator_offers
 from cascade.flow.network import susceptance_pu
 from cascade.grid import Grid
+from cascade.grid.topology import sum_by
 from cascade.models.opa.cycles import cycle_matrix
 from kernels.jit import Floats, Ints
 
@@ -47,6 +48,7 @@ class Program(NamedTuple):
         return slice(self.n_branch, self.n_branch + len(self.load_rows))
 
     def gaps(self, branches: Ints) -> Ints:
+        """The columns of the angles across these branches' gaps."""
         return self.loads.stop + branches
 
 
@@ -92,10 +94,10 @@ def _demands(grid: Grid, demand_mw: Floats, price: Floats, rows: Ints) -> _Colum
 
 
 def _shunts(grid: Grid, price: float) -> _Columns:
+    """Shunts that draw power give way after all loads, and those that supply it at once."""
     shunt_mw = grid.buses.shunt_mw * grid.active_buses
-    return _demands(
-        grid, shunt_mw, np.where(shunt_mw > 0, price, _TIE_BREAK), shunt_mw.nonzero()[0]
-    )
+    prices = np.where(shunt_mw > 0, price, _TIE_BREAK)
+    return _demands(grid, shunt_mw, prices, np.flatnonzero(shunt_mw))
 
 
 def _supplies(grid: Grid, load_mw: Floats) -> _Columns:
@@ -120,9 +122,8 @@ def _generator_prices(grid: Grid) -> Floats:
     offers = generator_offers(grid)
     slope = offers.linear + offers.quadratic * (offers.low_mw + offers.high_mw)
     width_mw = np.maximum(offers.high_mw - offers.low_mw, 1e-9)
-    price = np.zeros(grid.n_generator)
-    share = width_mw / np.bincount(offers.generator, width_mw)[offers.generator]
-    np.add.at(price, offers.generator, share * slope)
+    share = width_mw / sum_by(offers.generator, width_mw)[offers.generator]
+    price = sum_by(offers.generator, share * slope, grid.n_generator)
     return price / (np.abs(price).max(initial=0) or 1.0)
 
 

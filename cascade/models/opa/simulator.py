@@ -71,10 +71,12 @@ class OpaSimulator:
             raise InputError("with p0 = 0 no branch fails; raise it, or set require_outage=False")
         _check_can_cascade(grid)
         self._shed_price = _shed_prices(grid, shed_price)
+        self._shed_price.flags.writeable = False  # The origin of all its records shares it.
         self._program = dispatch_program(grid, self._shed_price)
 
     @property
     def grid(self) -> Grid:
+        """The grid, at its unscaled loads."""
         return self._grid
 
     def run(

@@ -103,11 +103,8 @@ class Components(Result):
     def from_tree(cls, tree: Tree) -> Self:
         """The inverse of `to_tree`, checked."""
         lines, buses = (_stored_labels(name, tree[name]) for name in ("lines", "buses"))
-        load_mw, total_mw, grid = (
-            np.array(tree["load_mw"], float),
-            tree["total_load_mw"],
-            tree["grid"],
-        )
+        load_mw = np.array(tree["load_mw"], float)
+        total_mw, grid = tree["total_load_mw"], tree["grid"]
         if load_mw.shape != buses.shape or not (load_mw >= 0).all():
             raise InputError("load_mw must hold a load of 0 or more for each bus")
         if total_mw is not None:

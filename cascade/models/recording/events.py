@@ -7,6 +7,7 @@ import numpy as np
 
 from cascade import checks, memory
 from cascade.errors import InputError
+from cascade.grid.topology import sum_by
 from cascade.io.store import Tree
 from cascade.jobs import Arrays
 from cascade.models.recording.components import MAX_MW, Components
@@ -14,6 +15,7 @@ from cascade.runner import stop_if_cancelled
 from kernels.interaction.tape import ComponentIds, Tape, new_tape
 from kernels.jit import Flags, Floats, Ints
 
+_BYTES_PER_GENERATION = 32
 _ROOM_PER_CASCADE = 16
 _MAX_TAPE_ROOM = 2**22
 
@@ -37,7 +39,7 @@ class Events(NamedTuple):
         depths = np.zeros(n_cascade, np.int64)
         np.maximum.at(depths, cascade, generation + 1)
         memory.require(
-            32 * depths.sum(dtype=float),
+            _BYTES_PER_GENERATION * depths.sum(dtype=float),
             f"a generation numbered {generation.max(initial=0):,}",
             "number each cascade's generations 0, 1, 2 and so on",
         )
@@ -49,7 +51,7 @@ class Events(NamedTuple):
             depths=depths,
             widths=np.bincount(place[is_new], minlength=depths.sum()),
             component=component[is_new].astype(np.int32),
-            mw=np.bincount(np.cumsum(is_new) - 1, mw[order]).astype(np.float64),
+            mw=sum_by(np.cumsum(is_new) - 1, mw[order]),
         )
 
     @classmethod
@@ -65,6 +67,7 @@ class Events(NamedTuple):
         if mw.shape != component.shape or not ((mw > 0) == is_bus).all() or (mw > MAX_MW).any():
             raise InputError("each event must be a line with 0 MW or a bus with more")
         events = cls(depths, widths, component.astype(np.int32), mw * is_bus)
+        # A line must be unique in its cascade, and a bus in its generation.
         scope = np.where(is_bus, len(depths) + owners(widths), events.cascades())
         if is_repeat(scope, component).any():
             raise InputError("a line fails twice in a cascade, or a bus is twice in a generation")
@@ -81,6 +84,15 @@ class Events(NamedTuple):
     def sum_by_cascade(self, values: Floats | Flags) -> Floats:
         """The total in each cascade of a value per event."""
         return _sum_runs(_sum_runs(values, self.widths), self.depths)
+
+    def peak_shed_mw(self, components: Components) -> Floats:
+        """The most that each bus sheds in any one cascade."""
+        is_bus, n_bus = self.component >= components.n_line, len(components.buses)
+        keys = self.cascades()[is_bus] * n_bus + self.component[is_bus] - components.n_line
+        keys, pair = np.unique(keys, return_inverse=True)
+        peak_mw = np.zeros(n_bus)
+        np.maximum.at(peak_mw, keys % max(n_bus, 1), sum_by(pair, self.mw[is_bus]))
+        return peak_mw
 
     def select(self, cascades: Ints) -> "Events":
         """These cascades, in this order."""

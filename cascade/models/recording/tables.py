@@ -34,7 +34,10 @@ def read_events(
     """The cascades in a table, in the order of their labels. `options` are `read_table`'s."""
     if grid is not None and load_mw is not None:
         raise InputError("give grid or load_mw, not both: a grid has its own loads")
-    table = _typed(source) if _is_typed(source) else read_table(source, _COLUMNS, **options)
+    if _is_typed(source):
+        table = _with_row_numbers(source)
+    else:
+        table = read_table(source, _COLUMNS, **options)
     rows = _Rows(table, source)
     is_bus = rows.are_buses()
     mw = rows.shed_mw(is_bus)
@@ -45,19 +48,14 @@ def read_events(
         "line {component} fails twice in cascade {cascade}; keep only its first outage",
     )
     generation, happened = table["generation"].to_numpy(np.int64), ~is_bus | (mw > 0)
-    columns: tuple[Any, ...] = cascade, generation - generation.min(), component, mw
-    events = Events.of_rows(len(cascade_labels), *(column[happened] for column in columns))
-    return events, _with_room_for(events, components)
-
-
-def peak_shed_mw(events: Events, components: Components) -> Floats:
-    """The most that each bus sheds in any one cascade."""
-    is_bus, n_bus = events.component >= components.n_line, len(components.buses)
-    keys = events.cascades()[is_bus] * n_bus + events.component[is_bus] - components.n_line
-    keys, pair = np.unique(keys, return_inverse=True)
-    peak_mw = np.zeros(n_bus)
-    np.maximum.at(peak_mw, keys % max(n_bus, 1), np.bincount(pair, events.mw[is_bus]))
-    return peak_mw
+    events = Events.of_rows(
+        len(cascade_labels),
+        cascade[happened],
+        generation[happened] - generation.min(),
+        component[happened],
+        mw[happened],
+    )
+    return events, _with_loads_that_cover(events, components)
 
 
 class _Rows:
@@ -109,7 +107,7 @@ def _is_typed(source: TableSource) -> bool:
     )
 
 
-def _typed(frame: Any) -> pd.DataFrame:
+def _with_row_numbers(frame: Any) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(len(frame), name="row"))
 
 
@@ -126,6 +124,7 @@ def _numbered(cells: pd.Series) -> tuple[Labels, Ints]:
 def _identify(
     cells: pd.Series, is_bus: Flags, grid: Grid | None, load_mw: Mapping[Any, float] | None
 ) -> tuple[Components, Ints]:
+    """The components, and the id of each cell's."""
     (lines, line), (buses, bus) = _numbered(cells[~is_bus]), _numbered(cells[is_bus])
     if grid is None:
         components = Components.named(lines, buses, load_mw)
@@ -142,9 +141,9 @@ def _identify(
     return components, component
 
 
-def _with_room_for(events: Events, components: Components) -> Components:
+def _with_loads_that_cover(events: Events, components: Components) -> Components:
     """The cascades may have happened at a higher load than the one given."""
-    peak_mw = peak_shed_mw(events, components)
+    peak_mw = events.peak_shed_mw(components)
     above = np.flatnonzero(peak_mw > _LOAD_TOLERANCE * components.load_mw)
     if len(above):
         warn(
