@@ -14,6 +14,7 @@ from cascade import dynamic, motifs
 
 TOP = 10
 DURATION_S = 5.0
+POOLED = ("risk", "overloading", "random")
 
 
 def angle_impacts_deg(grid, machines, pairs, threads):
@@ -24,7 +25,7 @@ def angle_impacts_deg(grid, machines, pairs, threads):
             fault = dynamic.Fault(faulted)
             scenarios.append([fault, dynamic.Outage(other, time_s=fault.time_s + fault.duration_s)])
     simulator = dynamic.Simulator(dynamic.System(grid, machines=machines), duration_s=DURATION_S)
-    simulator.operating_point()
+    simulator.operating_point()  # Without one it raises, where the runs would all count as 0.
     runs = simulator.run_many(scenarios, threads=threads)
     return runs.angle_impact_deg.reshape(-1, 2).mean(axis=1)
 
@@ -43,15 +44,13 @@ def check(grid, machines, seed, threads):
     }
     tops = {name: np.argsort(-score, kind="stable")[:TOP] for name, score in scores.items()}
     # The thesis takes as true the worst of what its three methods select between them.
-    pool = np.unique([tops[name] for name in ("risk", "overloading", "random")])
+    pool = np.unique([tops[name] for name in POOLED])
     worst_of_pool = pool[np.argsort(-truth[pool])[:TOP]]
     return [
         {
             "ranking": name,
             "pairs": len(truth),
-            "precision in pool": np.isin(top, worst_of_pool).mean()
-            if name != "impact alone"
-            else None,
+            "precision in pool": np.isin(top, worst_of_pool).mean() if name in POOLED else None,
             "precision in all": motifs.compare(scores[name], truth, top=TOP).precision,
             "Spearman, all": spearmanr(scores[name], truth).statistic,
             "Spearman, own top": spearmanr(scores[name][top], truth[top]).statistic,
@@ -68,10 +67,8 @@ def main():
     parser.add_argument("--threads", type=int)
     args = parser.parse_args()
     case, machines = cascade.load_grid("case39"), dynamic.ieee39().machines.assign(units=1)
-    rows = []
-    for number, dispatch in motifs.sample_dispatches(
-        case, args.dispatches, seed=args.seed
-    ).iterrows():
+    dispatches, rows = motifs.sample_dispatches(case, args.dispatches, seed=args.seed), []
+    for number, dispatch in dispatches.iterrows():
         rows += check(motifs.apply_dispatch(case, dispatch), machines, number, args.threads)
     by_ranking = pd.DataFrame(rows).groupby("ranking", sort=False)
     for title, table in ("Mean", by_ranking.mean()), ("Standard error", by_ranking.sem()):

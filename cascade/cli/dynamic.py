@@ -15,9 +15,10 @@ from cascade.errors import InputError, counted
 from cascade.grid.frames import branch_frame
 from cascade.models import dynamic
 from cascade.models.dynamic import plots
-from cascade.models.dynamic.scenarios import Event
+from cascade.models.dynamic.scenarios import Event, Fault
+from cascade.models.dynamic.simulator import DURATION_S, STEP_S
+from cascade.models.dynamic.system import FREQUENCY_HZ, TABLES
 
-_TABLES = ("machines", "wind_farms", "loads", "relays")
 _SHOWN = 20
 _ENDINGS = {
     "settled": "The system had settled at",
@@ -32,19 +33,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "case", nargs="?", help="a case name or file; default: the built-in 39-bus system"
     )
     group = parser.add_argument_group("dynamic data, which replace those of the built-in system")
-    for name in _TABLES:
+    for name in TABLES:
         group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help="a table")
-    _add_number(group, "--frequency-hz", "HZ", "the nominal frequency", 60.0)
+    _add_number(group, "--frequency-hz", "HZ", "the nominal frequency", FREQUENCY_HZ)
+    _add_disturbance_arguments(parser)
+    _add_simulation_arguments(parser)
+    options.add_job_arguments(parser)
+    options.add_table_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="the relays that operated, or with --screen a row per line",
+        trajectories="angles, speeds and voltages over time, as CSV",
+        plot="a picture of them and of the relays",
+    )
 
+
+def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("disturbance")
     faults = group.add_mutually_exclusive_group()
     faults.add_argument("--fault", type=int, metavar="ROW", help="the branch, counted from 0")
     faults.add_argument("--screen", action="store_true", help="fault each line in a run of its own")
-    _add_number(group, "--position", "SHARE", "where the fault is, from the from-bus", 0.5)
-    _add_number(group, "--clearing-s", "S", "how long it lasts before the branch opens", 0.07)
+    _add_number(
+        group, "--position", "SHARE", "where the fault is, from the from-bus", Fault.position
+    )
+    _add_number(
+        group, "--clearing-s", "S", "how long it lasts before the branch opens", Fault.duration_s
+    )
     options.add_integer_list(group, "--outages", "ROW", "branches that open without a fault")
     options.add_integer_list(group, "--generators", "ROW", "generators that are disconnected")
 
+
+def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("operating point and simulation")
     _add_number(group, "--load-scale", "FACTOR", "multiply every load", 1.0)
     group.add_argument(
@@ -54,18 +73,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="each wind farm's share of its rating",
     )
-    _add_number(group, "--step-s", "S", "the integration step", 0.01)
-    _add_number(group, "--duration-s", "S", "when a run ends at the latest", 120.0)
+    _add_number(group, "--step-s", "S", "the integration step", STEP_S)
+    _add_number(group, "--duration-s", "S", "when a run ends at the latest", DURATION_S)
     group.add_argument("--no-settle", action="store_true", help="integrate even while at rest")
     group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
-    options.add_job_arguments(parser)
-    options.add_table_arguments(parser)
-    add_output_arguments(
-        parser,
-        csv="the relays that operated, or with --screen a row per line",
-        trajectories="angles, speeds and voltages over time, as CSV",
-        plot="a picture of them and of the relays",
-    )
 
 
 def _add_number(group: Any, name: str, metavar: str, summary: str, default: float) -> None:
@@ -88,12 +99,12 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _system(args: argparse.Namespace) -> dynamic.System:
-    tables = {name: getattr(args, name) for name in _TABLES if getattr(args, name) is not None}
+    tables = {name: getattr(args, name) for name in TABLES if getattr(args, name) is not None}
     if args.case is None:
         built_in = dynamic.ieee39()
         if args.frequency_hz != built_in.frequency_hz:
             raise InputError("--frequency-hz is for your own case; the built-in system has 60 Hz")
-        grid, tables = built_in.grid, {name: getattr(built_in, name) for name in _TABLES} | tables
+        grid, tables = built_in.grid, {name: getattr(built_in, name) for name in TABLES} | tables
     elif "machines" in tables:
         grid = cascade.load_grid(args.case)
     else:
@@ -107,7 +118,7 @@ def _scenario(args: argparse.Namespace, faulted: int | None) -> dynamic.Scenario
     events: list[Event] = []
     timing = {}
     if faulted is not None:
-        fault = dynamic.Fault(faulted, position=args.position, duration_s=args.clearing_s)
+        fault = Fault(faulted, position=args.position, duration_s=args.clearing_s)
         events, timing = [fault], {"time_s": fault.time_s + fault.duration_s}
     events += [dynamic.Outage(row, **timing) for row in args.outages or ()]
     events += [dynamic.GeneratorOutage(row, **timing) for row in args.generators or ()]

@@ -2,8 +2,7 @@
 
 import math
 
-from kernels.dynamic.lu import squared
-from kernels.dynamic.machines import clamp
+from kernels.dynamic.arithmetic import clamp, squared
 from kernels.jit import Record, inline_kernel, kernel
 
 _LEAST_VOLTAGE = 0.01  # keeps the current order finite at a bolted fault

@@ -1,15 +1,15 @@
 """The derivative of the whole state, and a classical Runge-Kutta step."""
 
+from kernels.dynamic.arithmetic import normalise, scaled, squared
 from kernels.dynamic.farms import farm_rates, farm_source
 from kernels.dynamic.layout import Devices, Network, Stages, State
 from kernels.dynamic.loads import load_correction
-from kernels.dynamic.lu import scaled, solve, squared
+from kernels.dynamic.lu import solve
 from kernels.dynamic.machines import (
     constrain_machine,
     machine_correction,
     machine_rates,
     machine_source,
-    normalise,
 )
 from kernels.jit import Record, inline_kernel, kernel
 

@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.dynamic.lu import scaled, squared
+from kernels.dynamic.arithmetic import scaled, squared
 from kernels.jit import Record, inline_kernel
 
 # Below this share of its initial voltage, every load is a constant impedance.

@@ -1,26 +1,9 @@
 """A sparse complex L D U factorisation on a fixed, symmetric pattern, without pivoting."""
 
+from kernels.dynamic.arithmetic import inverse
 from kernels.dynamic.layout import Factor, Phasors
 from kernels.flow.ldl import Pattern
 from kernels.jit import inline_kernel, kernel, unsigned
-
-
-@inline_kernel
-def squared(phasor: complex) -> float:
-    """The squared magnitude, which needs none of the care that makes `abs` slow."""
-    return phasor.real * phasor.real + phasor.imag * phasor.imag
-
-
-@inline_kernel
-def scaled(factor: float, phasor: complex) -> complex:
-    """`factor * phasor` in two multiplications, where Numba would use four."""
-    return complex(factor * phasor.real, factor * phasor.imag)
-
-
-@inline_kernel
-def inverse(phasor: complex) -> complex:
-    """1 / `phasor`. It is NaN for 0, where complex division would raise."""
-    return scaled(1.0 / squared(phasor), phasor.conjugate())
 
 
 @kernel

@@ -6,7 +6,7 @@ with some rates at 0.
 
 import math
 
-from kernels.dynamic.lu import inverse, scaled, squared
+from kernels.dynamic.arithmetic import clamp, inverse, normalise, scaled, squared
 from kernels.jit import Record, inline_kernel, kernel
 
 
@@ -138,17 +138,3 @@ def constrain_machine(machine: Record, state: Record) -> None:
     state.field = clamp(state.field, machine.field_min, machine.field_max)
     state.valve = clamp(state.valve, machine.valve_min, machine.valve_max)
     normalise(state)
-
-
-@inline_kernel
-def normalise(state: Record) -> None:
-    """Keep `cos` and `sin` on the unit circle, by one step of Newton's method."""
-    factor = 1.5 - 0.5 * (state.cos * state.cos + state.sin * state.sin)
-    state.cos *= factor
-    state.sin *= factor
-
-
-@inline_kernel
-def clamp(value: float, low: float, high: float) -> float:
-    value = low if value < low else value
-    return high if value > high else value

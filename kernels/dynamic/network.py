@@ -1,8 +1,9 @@
 """The network after a switching: its islands, and the factor of its admittance matrix."""
 
+from kernels.dynamic.arithmetic import scaled
 from kernels.dynamic.layout import Devices, Network, Table
 from kernels.dynamic.loads import update_load
-from kernels.dynamic.lu import factorise, scaled
+from kernels.dynamic.lu import factorise
 from kernels.jit import Indices, kernel
 
 

@@ -5,6 +5,7 @@ Each is a timer that starts when its signal passes a threshold and resets when t
 
 import math
 
+from kernels.dynamic.arithmetic import squared
 from kernels.dynamic.layout import (
     ANGLE,
     FIELD,
@@ -22,7 +23,6 @@ from kernels.dynamic.layout import (
     Table,
 )
 from kernels.dynamic.loads import load_voltage
-from kernels.dynamic.lu import squared
 from kernels.jit import Floats, Record, inline_kernel, kernel, unsigned
 
 
@@ -63,6 +63,7 @@ def watch(clock: Record, protection: Protection) -> None:
 
 @kernel
 def _update_timers(clock: Record, protection: Protection, signal: Record, value: float) -> None:
+    """Start and reset one signal's timers, and find the band in which none will change."""
     signal.low, signal.high = -math.inf, math.inf
     for place in range(signal.first, signal.end):
         timer = protection.timers[protection.by_signal[place]]

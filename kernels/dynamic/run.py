@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.dynamic.arithmetic import squared
 from kernels.dynamic.farms import start_farm
 from kernels.dynamic.integration import evaluate, finish_step
 from kernels.dynamic.layout import (
@@ -16,7 +17,6 @@ from kernels.dynamic.layout import (
     Table,
     Workspace,
 )
-from kernels.dynamic.lu import squared
 from kernels.dynamic.machines import start_machine
 from kernels.dynamic.network import factorise_network, find_islands, weigh_islands
 from kernels.dynamic.protection import (
@@ -42,7 +42,7 @@ def advance(work: Workspace, max_steps: int) -> int:
     If `work.samples` has rows, there must be `max_steps`. Those filled are `clock.n_sample`.
     """
     clock, _, network, devices, protection, stages, samples = work
-    if clock.n_island == 0:
+    if clock.n_island == 0:  # This is the first call.
         _start(work)
     clock.n_sample = 0
     for _ in range(max_steps):
@@ -82,7 +82,7 @@ def _start(work: Workspace) -> None:
     for i in range(len(farms)):
         start_farm(farms[i], state.farms[i], voltage[farms[i].node])
     _reconfigure(work)
-    work.clock.still_since = -RESTING_S
+    work.clock.still_since = -RESTING_S  # It starts at rest, so it may skip to the first event.
 
 
 @inline_kernel
@@ -117,6 +117,7 @@ def _switch(work: Workspace) -> None:
 
 @kernel
 def _reconfigure(work: Workspace) -> None:
+    """Bring the islands, the timers and the factor up to date with what is connected."""
     clock, _, network, devices, protection, stages, _ = work
     clock.n_island = find_islands(network.branches, network.island)
     weigh_islands(network, devices.machines, stages.state.machines)
@@ -144,6 +145,7 @@ def _inspect_machines(machines: Table, states: Table, rates: Table) -> int:
 
 @inline_kernel
 def _has_settled(clock: Record, stages: Stages) -> bool:
+    """It also notes any movement, so it is called at every step, even in a run that goes on."""
     state, resting = stages.state.values, stages.resting
     moved = False
     for i in range(len(state)):

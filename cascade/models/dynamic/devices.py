@@ -77,10 +77,12 @@ def copy_of(records: Table) -> Table:
 
 
 def _rate(time_constants: pd.Series) -> pd.Series:
+    """A part that a machine lacks stands still."""
     return (1 / time_constants).fillna(0.0)
 
 
 def _lead(leads: pd.Series, lags: pd.Series) -> pd.Series:
+    """A lead-lag block that a machine lacks passes its input on."""
     return (leads / lags).fillna(1.0)
 
 

@@ -73,6 +73,7 @@ class Model:
         )
 
     def _dispatch(self, scenario: Scenario) -> Floats:
+        """The output of each generator row, before the slack makes up the losses."""
         grid, machines, farms = self.grid, self._machine_rows, self._farm_rows
         if scenario.output_mw is not None:
             return _sized("output_mw", scenario.output_mw, grid.n_generator, "generator row")

@@ -11,7 +11,7 @@ import pandas as pd
 from cascade.grid import Grid
 from cascade.io.tables import Column, TableSource
 from cascade.io.tables.columns import heading_key
-from cascade.models.dynamic.tables import Reading
+from cascade.models.dynamic.reading import Reading
 from kernels.dynamic.layout import ANGLE, SPEED, VOLTAGE
 from kernels.jit import Ints
 
@@ -68,25 +68,9 @@ def read_relays(
     )
     frame["type"] = types.astype(object)
     _check_devices(table, devices)
-
-    sheds = frame["type"] == "load_shedding"
-    generator_bus = frame["generator"].map(pd.Series(grid.generators.bus)).astype("Int64")
-    table.refuse(
-        (frame["bus"] != generator_bus).fillna(False),
-        lambda row: f"generator {row['generator']} is not at bus {row['bus']}",
-    )
-    frame["bus"] = frame["bus"].fillna(generator_bus).astype(np.int64)
-    bus_area = pd.Series(grid.buses.area[grid.bus_rows(frame["bus"].to_numpy())], frame.index)
-    frame["area"] = frame["area"].fillna(bus_area).astype(np.int64)
-    table.refuse(sheds != frame["share"].notna(), "load_shedding needs a share, and no other type")
-    table.refuse(
-        frame.groupby("bus")["share"].cumsum() > 1 + _ROUNDING,
-        lambda row: f"the shares at bus {row['bus']} add up to more than 1",
-    )
-
-    named = frame["name"].notna() & (frame["name"] != "")
-    frame["name"] = frame["name"].astype(object).where(named, _default_names(frame))
-    table.refuse(frame["name"].duplicated(), lambda row: f"the name {row['name']!r} is taken")
+    _fill_buses_and_areas(table, grid)
+    _check_shares(table)
+    _fill_names(table)
     frame["family"] = [RELAY_TYPES[name].family for name in frame["type"]]
     return frame.reset_index(drop=True).rename_axis("relay")
 
@@ -104,6 +88,35 @@ def _check_devices(table: Reading, devices: Mapping[str, Ints]) -> None:
         (frame["type"] == "load_shedding") & frame["generator"].notna(),
         "load_shedding takes a bus, and no generator",
     )
+
+
+def _fill_buses_and_areas(table: Reading, grid: Grid) -> None:
+    frame = table.frame
+    generator_bus = frame["generator"].map(pd.Series(grid.generators.bus)).astype("Int64")
+    table.refuse(
+        (frame["bus"] != generator_bus).fillna(False),
+        lambda row: f"generator {row['generator']} is not at bus {row['bus']}",
+    )
+    frame["bus"] = frame["bus"].fillna(generator_bus).astype(np.int64)
+    bus_area = pd.Series(grid.buses.area[grid.bus_rows(frame["bus"].to_numpy())], frame.index)
+    frame["area"] = frame["area"].fillna(bus_area).astype(np.int64)
+
+
+def _check_shares(table: Reading) -> None:
+    frame = table.frame
+    sheds = frame["type"] == "load_shedding"
+    table.refuse(sheds != frame["share"].notna(), "load_shedding needs a share, and no other type")
+    table.refuse(
+        frame.groupby("bus")["share"].cumsum() > 1 + _ROUNDING,
+        lambda row: f"the shares at bus {row['bus']} add up to more than 1",
+    )
+
+
+def _fill_names(table: Reading) -> None:
+    frame = table.frame
+    named = frame["name"].notna() & (frame["name"] != "")
+    frame["name"] = frame["name"].astype(object).where(named, _default_names(frame))
+    table.refuse(frame["name"].duplicated(), lambda row: f"the name {row['name']!r} is taken")
 
 
 def _default_names(frame: pd.DataFrame) -> pd.Series:

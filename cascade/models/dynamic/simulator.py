@@ -28,15 +28,21 @@ from kernels.jit import Floats, Ints
 
 Disturbance = Scenario | Event | Iterable[Event]
 
+STEP_S, DURATION_S = 0.01, 120.0
+
 # The Runge-Kutta step is stable up to 2.78 time constants.
 _MAX_STEP_IN_TIME_CONSTANTS = 2.5
 _IMPLAUSIBLE_LOADING = 2.0
 _MIN_STEP_S, _MAX_STEPS = 1e-6, 10**9
+# The pieces, their join, and that in the user's units.
+_COPIES_OF_SAMPLES = 3
 # Buses times steps in one call of the kernel, between which Ctrl-C is heard.
 _WORK_PER_CALL = 500_000
 
 
 class _Ending(NamedTuple):
+    """The fields of a `Run`, with the kernels' code for its outcome."""
+
     outcome: int
     end_s: float
     shed_mw: float
@@ -58,8 +64,8 @@ class Simulator:
         self,
         system: System,
         *,
-        step_s: float = 0.01,
-        duration_s: float = 120.0,
+        step_s: float = STEP_S,
+        duration_s: float = DURATION_S,
         settle: bool = True,
     ) -> None:
         checks.instance("system", system, System, "make one with cascade.dynamic.System(grid, ...)")
@@ -78,16 +84,18 @@ class Simulator:
 
     @property
     def system(self) -> System:
+        """What it simulates."""
         return self._system
 
     def run(self, scenario: Disturbance = (), *, trajectories: bool = False) -> Run:
         """Simulate a `Scenario`, or events at the case's own operating point."""
         plan = self._plan(scenario)
-        samples = [self._samples(0)] if trajectories else None
+        samples = None
         if trajectories:
             rows = self._options["duration_s"] / self._options["step_s"]
-            size_bytes = 3 * rows * self._samples(1).nbytes
+            size_bytes = _COPIES_OF_SAMPLES * rows * self._samples(1).nbytes
             memory.require(size_bytes, "keeping the trajectories", "choose a shorter duration_s")
+            samples = [self._samples(0)]
         ending = self._simulate(plan, samples)
         return Run(
             system=self.system,
@@ -163,24 +171,16 @@ class Simulator:
             end=self._options["duration_s"],
             settles=self._options["settle"],
         )
-        clock, outcome = work.clock, layout.RUNNING
+        outcome = layout.RUNNING
         while outcome == layout.RUNNING:
             stop_if_cancelled()
             outcome = advance(work, steps)
             if samples:
-                samples.append(work.samples[: clock.n_sample].copy())
-        machines, _, loads = work.devices
-        shed_pu = (1 - loads["connected"]) @ np.maximum(loads["demand"].real, 0)
-        return _Ending(
-            outcome,
-            float(clock.time),
-            float(shed_pu * self.system.grid.base_mva),
-            np.degrees(machines["widest_angle"]),
-            work.protection.trips[: clock.n_trip].copy(),
-            work.protection.trip_times[: clock.n_trip].copy(),
-        )
+                samples.append(work.samples[: work.clock.n_sample].copy())
+        return _ending(work, outcome, self.system.grid.base_mva)
 
     def _samples(self, rows: int) -> Floats:
+        """Room for so many instants of a trajectory."""
         return np.empty((rows, 1 + 2 * len(self._model.devices.machines) + self.system.grid.n_bus))
 
     def _trajectories(self, samples: Floats) -> Trajectories:
@@ -203,6 +203,8 @@ class Simulator:
 
 
 class _Batch(Job):
+    """Runs plans, and returns the arrays of their `Runs`."""
+
     name = "dynamic_runs"
 
     def __init__(self, simulator: Simulator, plans: Sequence[Plan]) -> None:
@@ -231,6 +233,20 @@ class _Batch(Job):
         simulator = self.simulator
         tree = {"system": simulator.system._to_tree(), "scenarios": digest.hexdigest()}
         return tree | simulator._options
+
+
+def _ending(work: layout.Workspace, outcome: int, base_mva: float) -> _Ending:
+    clock = work.clock
+    machines, _, loads = work.devices
+    shed_pu = (1 - loads["connected"]) @ np.maximum(loads["demand"].real, 0)
+    return _Ending(
+        outcome,
+        float(clock.time),
+        float(shed_pu * base_mva),
+        np.degrees(machines["widest_angle"]),
+        work.protection.trips[: clock.n_trip].copy(),
+        work.protection.trip_times[: clock.n_trip].copy(),
+    )
 
 
 def _warn_of_overloads(system: System, flow: AcFlow) -> None:

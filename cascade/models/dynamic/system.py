@@ -18,7 +18,9 @@ from cascade.models.dynamic.relays import read_relays
 from cascade.models.dynamic.tables import read_farms, read_loads, read_machines
 from kernels.jit import Ints
 
-_TABLES = ("machines", "wind_farms", "loads", "relays")
+FREQUENCY_HZ = 60.0
+TABLES = ("machines", "wind_farms", "loads", "relays")
+
 _TEXT_COLUMNS = ("name", "type", "family")
 
 
@@ -42,7 +44,7 @@ class System:
         wind_farms: TableSource | None = None,
         loads: TableSource | None = None,
         relays: TableSource | None = None,
-        frequency_hz: float = 60.0,
+        frequency_hz: float = FREQUENCY_HZ,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
@@ -64,22 +66,27 @@ class System:
 
     @property
     def grid(self) -> Grid:
+        """The network, with the case's own operating point."""
         return self._grid
 
     @property
     def frequency_hz(self) -> float:
+        """The nominal frequency."""
         return self._frequency_hz
 
     @property
     def machines(self) -> pd.DataFrame:
+        """Those in service, in the order of every result that is by machine."""
         return self._machines.copy()
 
     @property
     def wind_farms(self) -> pd.DataFrame:
+        """Those in service, in the order of a scenario's `wind`."""
         return self._wind_farms.copy()
 
     @property
     def loads(self) -> pd.DataFrame:
+        """The buses whose load has a model of its own."""
         return self._loads.copy()
 
     @property
@@ -108,13 +115,13 @@ class System:
                 name: list(column) if name in _TEXT_COLUMNS else column.astype(float).to_numpy()
                 for name, column in getattr(self, table).items()
             }
-            for table in _TABLES
+            for table in TABLES
         }
         return {"grid": self.grid, "frequency_hz": self.frequency_hz, **tables}
 
     @classmethod
     def _from_tree(cls, tree: dict[str, Any]) -> Self:
-        tables: dict[str, Any] = {table: pd.DataFrame(tree[table]) for table in _TABLES}
+        tables: dict[str, Any] = {table: pd.DataFrame(tree[table]) for table in TABLES}
         return cls(tree["grid"], frequency_hz=tree["frequency_hz"], **tables)
 
     def __repr__(self) -> str:

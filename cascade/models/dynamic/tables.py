@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cascade.errors import InputError, listing
+from cascade.errors import listing
 from cascade.grid import Grid
-from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables import Column, TableSource
+from cascade.models.dynamic.reading import Reading
 
 # Bounds far outside any real data, which keep every product and quotient finite.
 _TINY, _HUGE = 1e-6, 1e12
@@ -131,54 +131,6 @@ _LOAD_COLUMNS = (
     ),
     *_TAP_CHANGER,
 )
-
-
-class Reading:
-    """A table with every column present, whose errors point at its source's lines."""
-
-    def __init__(
-        self,
-        what: str,
-        source: TableSource | None,
-        columns: Sequence[Column],
-        options: Mapping[str, Any],
-    ) -> None:
-        names = [column.name for column in columns]
-        self._what = os.fspath(source) if isinstance(source, str | os.PathLike) else what
-        if source is None or (isinstance(source, pd.DataFrame) and source.empty):
-            self.frame = pd.DataFrame(columns=names, dtype=float)
-        else:
-            self.frame = read_table(source, columns, **options).reindex(columns=names)
-
-    def refuse(self, bad: Any, reason: str | Callable[[Any], str]) -> None:
-        """Raise for the first `bad` row. `reason` may be a function of that row."""
-        if np.any(bad):
-            place = int(np.argmax(bad))
-            text = reason(self.frame.astype(object).iloc[place]) if callable(reason) else reason
-            raise InputError(
-                f"{self._what}: {self.frame.index.name} {self.frame.index[place]}: {text}"
-            )
-
-    def has_part(self, part: str, columns: Sequence[Column]) -> pd.Series:
-        """Which rows give these columns. One that gives only some is refused."""
-        names = [column.name for column in columns]
-        given = self.frame[names].notna()
-        self.refuse(
-            given.any(axis=1) & ~given.all(axis=1),
-            lambda row: f"the {part} also needs {listing([n for n in names if pd.isna(row[n])])}",
-        )
-        return given.all(axis=1)
-
-    def check_key(self, key: str, known: Any, remedy: str) -> None:
-        """Refuse a row whose `key` is repeated, or is not among those `known`."""
-        keys = self.frame[key]
-        self.refuse(~keys.isin(known), lambda row: f"{key} {row[key]} {remedy}")
-        self.refuse(keys.duplicated(), lambda row: f"{key} {row[key]} is listed twice")
-        self.frame[key] = keys.astype(np.int64)
-
-    def check_whole(self, name: str) -> None:
-        """Refuse a fraction in this column."""
-        self.refuse(self.frame[name] % 1 > 0, f"{name} must be a whole number")
 
 
 def read_machines(source: TableSource, grid: Grid, options: Mapping[str, Any]) -> pd.DataFrame:
