@@ -8,9 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from cascade.grid import Grid
-from cascade.grid.distances import coordinates_of
 from cascade.report.page import Plot
-from cascade.risk.plots import branch_map
+from cascade.risk.drawing import branch_ends, grey_map
 from kernels.jit import Floats
 
 
@@ -18,7 +17,7 @@ def value_map(grid: Grid, values: Floats, label: str) -> Plot:
     """A map on a linear scale. Branches whose value is 0 stay grey."""
 
     def draw(ax: Axes) -> None:
-        branch_map(grid, np.zeros(grid.n_branch), ax)
+        grey_map(grid, ax)
         if values.any():
             _highlight(ax, grid, values, label)
 
@@ -26,15 +25,13 @@ def value_map(grid: Grid, values: Floats, label: str) -> Plot:
 
 
 def _highlight(ax: Axes, grid: Grid, values: Floats, label: str) -> None:
-    places = coordinates_of(grid)
     rows = np.argsort(values, kind="stable")[-np.count_nonzero(values) :]  # the largest on top
-    points = np.column_stack([places.x, places.y])
-    one, other, shown = points[grid.from_row[rows]], points[grid.to_row[rows]], values[rows]
+    ends, shown = branch_ends(grid)[rows], values[rows]
     width = 0.5 + 2 * (shown / shown[-1]) ** 2
     style: dict[str, Any] = {"cmap": "inferno_r", "norm": Normalize(-0.1 * shown[-1], shown[-1])}
-    lines = LineCollection(list(np.stack([one, other], axis=1)), array=shown, lw=width, **style)
+    lines = LineCollection(list(ends), array=shown, lw=width, **style)
     ax.add_collection(lines)
-    is_dot = (one == other).all(axis=1)
-    x, y = one[is_dot].T
+    is_dot = (ends[:, 0] == ends[:, 1]).all(axis=1)
+    x, y = ends[is_dot, 0].T
     ax.scatter(x, y, s=4 * width[is_dot] ** 2, c=shown[is_dot], lw=0, zorder=3, **style)
     ax.figure.colorbar(lines, ax=ax, label=label).ax.set_ylim(bottom=0)

@@ -9,6 +9,7 @@ from cascade.errors import counted
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table
 from cascade.report.wording import amount, branch_name, branch_table, percent
 from cascade.risk import Malignancies, Risk, estimate, plots
+from cascade.risk.drawing import branch_bars
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
 
 _SIZES_LISTED = 3
@@ -31,7 +32,7 @@ def search_page(found: Malignancies) -> Page:
         (has_map, "How far apart the branches of a set lie.", plots.distances),
     ]
     pictures = [Plot(caption, partial(draw, found)) for shown, caption, draw in drawn if shown]
-    bars = partial(plots.branch_bars, found.grid, share)
+    bars = partial(branch_bars, found.grid, share)
     pictures.append(Plot("The branches that carry the most risk.", bars))
     return Page(
         title="Blackout risk",

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
+from cascade.grid.topology import sum_by
 from cascade.models.overload import Simulator
 from cascade.results import Result
-from cascade.risk import plots
-from cascade.risk.malignancies import Malignancies
+from cascade.risk import drawing
+from cascade.risk.malignancies import Malignancies, located_grid
 from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import CorrelationFunction, OutageModel
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
@@ -103,8 +103,8 @@ class Risk(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each branch's share of the risk: on a map, or without coordinates as bars."""
         if self.grid is None or self.grid.coordinates is None:
-            return plots.branch_bars(self.grid, self.branch_share, ax)
-        return plots.branch_map(self.grid, self.branch_share, ax)
+            return drawing.branch_bars(self.grid, self.branch_share, ax)
+        return drawing.branch_map(self.grid, self.branch_share, ax)
 
     def __repr__(self) -> str:
         return f"Risk({'at least ' if self.is_lower_bound else ''}{self.risk_mw:.4g} MW)"
@@ -141,23 +141,6 @@ def estimate(
     return Assessment(found, grid, simulator, max_size, threads).risk(model)
 
 
-def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
-    """The grid given, if it has the branches that were searched; or else the one searched."""
-    checks.instance("found", found, Malignancies, "get one from random_chemistry")
-    if given is None:
-        return found.grid
-    checks.instance("grid", given, Grid, "get one from cascade.with_coordinates")
-    searched = found.grid or given
-    if not (
-        given.n_branch == found.n_branch
-        and np.array_equal(given.branches.from_bus, searched.branches.from_bus)
-        and np.array_equal(given.branches.to_bus, searched.branches.to_bus)
-        and all(given.active_branches[found.sets(k)].all() for k in found.sizes)
-    ):
-        raise InputError(f"{given.name} does not have the branches of the grid that was searched")
-    return given
-
-
 class Assessment:
     """All that the risk of one search needs, whatever the outage model."""
 
@@ -181,6 +164,7 @@ class Assessment:
         }
 
     def risk(self, model: OutageModel) -> Risk:
+        """The risk under one outage model."""
         found = self._found
         by_size, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
         for k in self._sizes:
@@ -188,7 +172,7 @@ class Assessment:
             probability, error = model._joint(sets, self._threads)
             risk_mw = probability * shed_mw
             by_size[k] = float(risk_mw.sum())
-            by_branch += np.bincount(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
+            by_branch += sum_by(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
             error_mw += float(error @ shed_mw)
         return Risk(
             grid=self._grid,

@@ -17,7 +17,7 @@ from cascade.io.files import StrPath
 from cascade.jobs import stage_checkpoint
 from cascade.models.overload import Simulator
 from cascade.results import Result
-from cascade.risk import plots
+from cascade.risk import drawing
 from cascade.risk.exhaustive import exhaustive_search
 from cascade.risk.malignancies import Malignancies
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
@@ -63,7 +63,7 @@ class RiskByLoad(Result):
         frame = self.to_frame()
         if k is not None:
             frame["risk_mw"] = frame.get(f"risk_{checks.integer('k', k)}_mw", 0.0)
-        return plots.risk_curves(frame, "load_scale", ax)
+        return drawing.risk_curves(frame, "load_scale", ax)
 
     def __repr__(self) -> str:
         return f"RiskByLoad({counted(len(self.load_scales), 'level')})"

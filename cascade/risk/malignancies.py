@@ -13,7 +13,7 @@ from cascade.errors import InputError, counted
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree, fingerprint
 from cascade.results import Result
-from cascade.risk.plots import blackout_sizes
+from cascade.risk import drawing
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class Malignancies(Result, Storable):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the blackout sizes by set size. `cascade.risk.plots` has more pictures."""
-        return blackout_sizes(self, ax)
+        return drawing.violins({k: self.shed_mw(k) for k in self.sizes}, "Load shed (MW)", ax)
 
     def _frame_of_size(self, size: int) -> pd.DataFrame:
         import pandas as pd
@@ -210,6 +210,28 @@ class Malignancies(Result, Storable):
         if self.trials:
             parts.append(f"{self.aborted:,} of {self.trials:,} trials aborted")
         return f"Malignancies({', '.join(parts)})"
+
+
+def check_search(found: object) -> None:
+    """Refuse anything but the result of a search."""
+    checks.instance("found", found, Malignancies, "get one from random_chemistry")
+
+
+def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
+    """The grid given, if it has the branches that were searched; or else the one searched."""
+    check_search(found)
+    if given is None:
+        return found.grid
+    checks.instance("grid", given, Grid, "get one from cascade.with_coordinates")
+    searched = found.grid or given
+    if not (
+        given.n_branch == found.n_branch
+        and np.array_equal(given.branches.from_bus, searched.branches.from_bus)
+        and np.array_equal(given.branches.to_bus, searched.branches.to_bus)
+        and all(given.active_branches[found.sets(k)].all() for k in found.sizes)
+    ):
+        raise InputError(f"{given.name} does not have the branches of the grid that was searched")
+    return given
 
 
 def _stored_sets(tree: Tree, size: int, n_branch: int) -> SetsOfSize:

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cascade import checks
 from cascade.errors import InputError
 from cascade.io.store import fingerprint
 from cascade.models.overload import Simulator
 from cascade.results import Result
-from cascade.risk import plots
+from cascade.risk import drawing
 from cascade.risk.exhaustive import exhaustive_search
-from cascade.risk.malignancies import NO_TRIAL, Malignancies
+from cascade.risk.malignancies import NO_TRIAL, Malignancies, check_search
 from cascade.risk.oracles import ShedFunction
 from kernels.jit import Ints
 
@@ -74,7 +73,7 @@ class SetSize(Result):
         estimates = {"RCP": self.rcp, "Weibull fit": self.weibull, "Chao": self.chao}
         if self.is_complete:
             estimates = {"all": self.found}
-        return plots.bounded_accumulation(self.k, self.first_trials, self.trials, estimates, ax)
+        return drawing.accumulation({self.k: self.first_trials}, self.trials, estimates, ax)
 
     def __repr__(self) -> str:
         if self.is_complete:
@@ -96,11 +95,13 @@ def set_size(
         simulator: The one that was searched, for the RCP estimate: it runs up to one cascade per
             branch.
     """
-    checks.instance("found", found, Malignancies, "get one from random_chemistry")
+    check_search(found)
     by_trial = found.first_trials(k) != NO_TRIAL
     count, is_complete = len(by_trial), k in found.complete_sizes
-    chao, rcp, top = float(count), float(count) if is_complete else None, np.zeros(0, np.int64)
-    if not is_complete:
+    chao, rcp, top = float(count), None, np.zeros(0, np.int64)
+    if is_complete:
+        rcp = float(count)
+    else:
         chao = max(chao, _chao(found.counts(k)[by_trial]))
         if simulator is not None and k in (2, 3) and by_trial.any():
             top, share_found = _top_share(found, found.sets(k)[by_trial], simulator, threads)
@@ -131,12 +132,12 @@ def _top_share(
     distinct, counts = np.unique(subsets, axis=0, return_counts=True)
     top = distinct[counts.argmax()]
     own: dict[str, Any] = {}
-    if not isinstance(simulator, Simulator):
+    if isinstance(simulator, Simulator):
+        searched = fingerprint((found.grid, found.options))
+        if fingerprint((simulator.grid, simulator._options)) != searched:
+            raise InputError("the simulator's grid or options are not those that were searched")
+    else:
         own = {"n_branch": found.n_branch, "blackout_mw": found.blackout_mw}
-    elif fingerprint((simulator.grid, simulator._options)) != fingerprint(
-        (found.grid, found.options)
-    ):
-        raise InputError("the simulator's grid or options are not those that were searched")
     total = len(exhaustive_search(simulator, k=k, containing=top, threads=threads, **own).sets(k))
     if total < counts.max():
         raise InputError("the simulator does not give the blackouts that the search found")

@@ -14,9 +14,9 @@ from cascade.errors import InputError
 from cascade.grid import Grid
 from cascade.models.overload import Simulator
 from cascade.results import Result
-from cascade.risk import plots
-from cascade.risk.estimation import Assessment, Risk, located_grid
-from cascade.risk.malignancies import Malignancies
+from cascade.risk import drawing
+from cascade.risk.estimation import Assessment, Risk
+from cascade.risk.malignancies import Malignancies, located_grid
 from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import OutageModel
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
@@ -44,7 +44,7 @@ class RiskTable(Result):
     def plot(self, ax: Axes | None = None, *, against: str = "rho0") -> Axes:
         """Draw the bounds against "rho0" or "length_km", once for each value of the other."""
         checks.choice("against", against, ("rho0", "length_km"))
-        return plots.risk_curves(self.to_frame(), against, ax)
+        return drawing.risk_curves(self.to_frame(), against, ax)
 
     def __repr__(self) -> str:
         risks_mw = [risk.risk_mw for risk in self.risks]

@@ -176,3 +176,14 @@ def test_plots_show_the_data(found):
         (plots.distances(found, grid=LADDER), [50, 250]),
     ):
         assert_allclose([line[0, 1] for line in ax.collections[-1].get_segments()], medians)
+
+
+@pytest.mark.parametrize("plot", [plots.accumulation, plots.blackout_sizes, plots.distances])
+def test_plots_take_only_a_search(found, plot):
+    with pytest.raises(cascade.InputError, match="must be a Malignancies, not Risk"):
+        plot(estimate(found))
+
+
+def test_distances_are_not_taken_from_another_grid(found):
+    with pytest.raises(cascade.InputError, match="does not have the branches"):
+        plots.distances(found, grid=rungs(np.arange(9)))
