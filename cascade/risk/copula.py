@@ -18,6 +18,7 @@ from kernels.risk.orthants import bivariate, write_orthants
 
 # What rounding may do to a correlation or to the least eigenvalue of a matrix of them.
 ROUNDING = 1e-12
+_QUADRATURE_ERROR = 1e-6  # relative
 _WARN_OF_RELATIVE_ERROR = 0.05
 
 
@@ -131,7 +132,7 @@ def _by_quadrature(thresholds: Floats, pairs: Floats) -> Floats:
     write_orthants(thresholds, pairs, probability)
     for row in np.flatnonzero(np.isnan(probability)):
         probability[row] = _by_conditioning(thresholds[row], _matrices(pairs[[row]], 3)[0])
-    return np.array([probability, 1e-6 * probability])
+    return np.array([probability, _QUADRATURE_ERROR * probability])
 
 
 def _by_conditioning(thresholds: Floats, matrix: Floats) -> float:

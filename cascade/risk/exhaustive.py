@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
-from cascade.errors import InputError, listing
+from cascade.errors import InputError, counted, listing
 from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job
 from cascade.models.overload import Simulator
@@ -18,8 +18,9 @@ from cascade.risk.extending import Extender, holds_any, pairs_within
 from cascade.risk.malignancies import Malignancies, SetsOfSize
 from cascade.risk.oracles import CompiledOracle, Oracle, ShedFunction, oracle_for
 from cascade.runner import Worker
-from kernels.jit import Ints
+from kernels.jit import Flags, Ints
 
+NO_BRANCHES = np.zeros(0, np.int64)
 NO_PAIRS = np.zeros((0, 2), np.int64)
 
 _SECONDS_PER_DAY = 86_400
@@ -64,19 +65,10 @@ def exhaustive_search(
         _refuse_if_too_long(oracle, k, len(held))
     how = {"threads": oracle.threads, "executor": executor, "progress": progress}
 
-    singles, free = single_malignancies(oracle)
-    by_size, simulations = {1: singles}, len(oracle.candidates)
     if len(held):
-        by_size = {}
-        free = np.setdiff1d(free, held) if np.isin(held, free).all() else free[:0]
-    for size in range(k if len(held) else 2, k + 1):
-        known = by_size[2].sets if 2 in by_size else NO_PAIRS
-        job = Enumeration(Extender.of(oracle, free, known), size, held)
-        # Beside the last size, the smaller ones take no time that is worth keeping.
-        found = job.run(checkpoint=checkpoint if size == k else None, **how)
-        minimal = _lacks_malignant_pair(oracle, found["sets"]) if size == 3 and len(held) else ...
-        by_size[size] = SetsOfSize.listed(found["sets"][minimal], found["shed_mw"][minimal])
-        simulations += int(found["simulations"][0])
+        by_size, simulations = _sets_containing(oracle, k, held, checkpoint, how)
+    else:
+        by_size, simulations = _all_sets(oracle, k, checkpoint, how)
     return Malignancies(
         grid=oracle.grid,
         n_branch=oracle.n_branch,
@@ -86,6 +78,39 @@ def exhaustive_search(
         complete_sizes=() if len(held) else tuple(range(1, k + 1)),
         _by_size=by_size,
     )
+
+
+def _all_sets(
+    oracle: Oracle, k: int, checkpoint: StrPath | None, how: dict[str, Any]
+) -> tuple[dict[int, SetsOfSize], int]:
+    """The malignancies of each size up to `k`, and the simulations run."""
+    singles, free = single_malignancies(oracle)
+    by_size, simulations = {1: singles}, len(oracle.candidates)
+    for size in range(2, k + 1):
+        pairs = by_size[2].sets if size == 3 else NO_PAIRS
+        job = Enumeration(Extender.of(oracle, free, pairs), size, NO_BRANCHES)
+        # Beside the last size, the smaller ones take no time that is worth keeping.
+        found = job.run(checkpoint=checkpoint if size == k else None, **how)
+        by_size[size] = SetsOfSize.listed(found["sets"], found["shed_mw"])
+        simulations += int(found["simulations"][0])
+    return by_size, simulations
+
+
+def _sets_containing(
+    oracle: Oracle, k: int, held: Ints, checkpoint: StrPath | None, how: dict[str, Any]
+) -> tuple[dict[int, SetsOfSize], int]:
+    """The malignancies of size `k` that hold the branches `held`, and the simulations run."""
+    free = single_malignancies(oracle)[1]
+    # A branch that blacks out alone is part of no larger malignancy.
+    others = np.setdiff1d(free, held) if np.isin(held, free).all() else NO_BRANCHES
+    job = Enumeration(Extender.of(oracle, others, NO_PAIRS), k, held)
+    found = job.run(checkpoint=checkpoint, **how)
+    sets, shed_mw = found["sets"], found["shed_mw"]
+    if k == 3:  # Listing all malignant pairs first would cost far more than this search.
+        minimal = _lacks_malignant_pair(oracle, sets)
+        sets, shed_mw = sets[minimal], shed_mw[minimal]
+    simulations = len(oracle.candidates) + int(found["simulations"][0])
+    return {k: SetsOfSize.listed(sets, shed_mw)}, simulations
 
 
 def single_malignancies(oracle: Oracle) -> tuple[SetsOfSize, Ints]:
@@ -154,7 +179,7 @@ def _checked_held(oracle: Oracle, containing: ArrayLike | None, k: int) -> Ints:
     return held
 
 
-def _lacks_malignant_pair(oracle: Oracle, triples: Ints) -> np.ndarray:
+def _lacks_malignant_pair(oracle: Oracle, triples: Ints) -> Flags:
     pairs = np.unique(pairs_within(triples).reshape(-1, 2), axis=0)
     return ~holds_any(triples, pairs[oracle.is_blackout(pairs)], oracle.n_branch)
 
@@ -173,9 +198,10 @@ def _refuse_if_too_long(oracle: Oracle, k: int, n_held: int) -> None:
     days = seconds / oracle.threads / _SECONDS_PER_DAY
     if days > 1:
         raise InputError(
-            f"searching {n_sets:,} sets of {k} branches would take about {days:,.0f} days on "
-            f"{oracle.threads} threads; use random_chemistry, sample_triples or containing=, or "
-            "insist with force=True (--force) and a checkpoint"
+            f"searching {n_sets:,} sets of {k} branches would take about "
+            f"{counted(round(days), 'day')} on {counted(oracle.threads, 'thread')}; use "
+            "random_chemistry, sample_triples or containing=, or insist with force=True (--force) "
+            "and a checkpoint"
         )
 
 

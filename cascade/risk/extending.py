@@ -62,6 +62,7 @@ class Extender:
         return _ScreenedWorker(self, self.oracle.simulator, self.screen)
 
     def _try_all(self, stems: Ints, start: Ints) -> Extensions:
+        """For a user's own simulator, of which nothing can be proved."""
         parts, simulations = [], 0
         for row, stem in enumerate(stems):
             added = np.setdiff1d(self.order[start[row] :], stem)
@@ -89,10 +90,12 @@ def pairs_within(sets: Ints) -> Ints:
 def holds_any(sets: Ints, pairs: Ints, n_branch: int) -> Flags:
     """Which sets hold one of the pairs."""
     listed = np.isin(pair_keys(pairs_within(sets), n_branch), pair_keys(pairs, n_branch))
-    return listed.sum(axis=1) > 0
+    return np.asarray(listed.any(axis=1))
 
 
 class _ScreenedWorker:
+    """One thread's calls to the kernel, which returns often so that Ctrl-C is heard."""
+
     def __init__(self, extender: Extender, simulator: Simulator, screen: Screen) -> None:
         grid, no_rows = simulator.grid, np.zeros(0, np.int64)
         self._simulator, self._screen = simulator, screen

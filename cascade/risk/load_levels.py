@@ -86,7 +86,9 @@ def risk_by_load(
     """At each level: scale the loads, dispatch N-1 securely, search, and tabulate the risk.
 
     Args:
-        rho0: With 0 alone, the grid needs no coordinates.
+        load_scales: The levels, as multiples of the grid's load.
+        rho0, length_km, outage_probability, max_size: See `risk_table`. With a `rho0` of 0 alone,
+            the grid needs no coordinates.
         search: Your own function from a dispatched grid to its malignancies. By default the exact
             N-2 search of a `Simulator` with default options, run with the options below.
         checkpoint: Each level keeps its own, under this name with the level added.
@@ -97,14 +99,13 @@ def risk_by_load(
     scales = number_list("load_scales", load_scales)
     for scale in scales:
         checks.number("a load scale", scale, above=0, at_most=1e6)
-    outage_models(grid, outage_probability, rho0, length_km)  # Refuse these before any search.
+    # `risk_table` would refuse these too, but only after the first search.
+    outage_models(grid, outage_probability, rho0, length_km)
+    if max_size is not None:
+        checks.integer("max_size", max_size, at_least=1)
     if search is not None and (not callable(search) or executor or checkpoint):
         raise InputError("search must be a function, with its own executor and checkpoint")
-    options: dict[str, Any] = {
-        "rho0": rho0,
-        "length_km": length_km,
-        "outage_probability": outage_probability,
-    }
+    outages = {"rho0": rho0, "length_km": length_km, "outage_probability": outage_probability}
     how: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
 
     unserved_mw, searches, tables = [], [], []
@@ -118,7 +119,7 @@ def risk_by_load(
         unserved_mw.append(float(dispatched.shed_mw.clip(min=0).sum()))
         searches.append(found)
         tables.append(
-            risk_table(found, grid=dispatched.grid, max_size=max_size, threads=threads, **options)
+            risk_table(found, grid=dispatched.grid, max_size=max_size, threads=threads, **outages)
         )
     return RiskByLoad(
         load_scales=tuple(scales),

@@ -65,16 +65,19 @@ class OutageModel:
         if self.rho0 and self.length_km:
             if not isinstance(grid, Grid):
                 raise InputError(
-                    "your own simulator has no coordinates; pass a grid= that has, or correlation="
+                    "your own simulator has no coordinates; give correlation=, or pass a grid= "
+                    "that has them to estimate, risk_table or OutageModel"
                 )
             coordinates_of(grid)
             self._grid, self._correlation = grid, self._by_distance
 
     @property
     def is_independent(self) -> bool:
+        """Whether no outage makes another more or less likely."""
         return self._correlation is None
 
     def __call__(self, sets: ArrayLike, *, threads: int | None = None) -> Floats:
+        """For each row of `sets`, the probability that all its branches are out."""
         rows = checks.integers("sets", sets)
         if rows.ndim != 2 or rows.shape[1] == 0:
             raise InputError(f"sets must be of shape (n, k), not {rows.shape}")

@@ -92,12 +92,10 @@ def monte_carlo(
         length_km=length_km,
         correlation=correlation,
     )
-    seed, kind = (
-        seed_for(seed, checkpoint),
-        IndependentStates if model.is_independent else CorrelatedStates,
-    )
+    seed = seed_for(seed, checkpoint)
+    states = IndependentStates if model.is_independent else CorrelatedStates
     found = run_job(
-        _Blocks(oracle, kind(model, oracle.candidates), seed),
+        _Blocks(oracle, states(model, oracle.candidates), seed),
         blocks,
         threads=oracle.threads,
         executor=executor,
@@ -124,6 +122,8 @@ def monte_carlo(
 
 @dataclass(frozen=True)
 class _Blocks(Job):
+    """An item is a block of states, of which only the blackouts are kept."""
+
     name = "monte_carlo"
 
     oracle: Oracle

@@ -33,10 +33,15 @@ def outage_probabilities(given: Any, n_branch: int, can_fail: Ints) -> Floats:
     by_row = np.broadcast_to(probability, n_branch).copy()
     invalid = can_fail[(by_row[can_fail] <= 0) | (by_row[can_fail] >= 1)]
     if len(invalid):
+        first = by_row[invalid[0]]
         where = f" for branch row {listing(invalid)}" if probability.ndim else ""
+        remedy = (
+            f"it is the hours out per year over {HOURS_PER_YEAR}"
+            if first >= 1
+            else "give a branch that never fails a tiny one, such as 1e-12"
+        )
         raise InputError(
-            f"an outage probability must lie between 0 and 1, but is {by_row[invalid[0]]:g}"
-            f"{where}; divide hours per year by {HOURS_PER_YEAR}"
+            f"an outage probability must lie between 0 and 1, but is {first:g}{where}; {remedy}"
         )
     return by_row
 

@@ -21,9 +21,9 @@ from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job, seed_for
 from cascade.models.overload import Simulator
 from cascade.results import Result
-from cascade.risk.exhaustive import NO_PAIRS, Enumeration, single_malignancies
+from cascade.risk.exhaustive import NO_BRANCHES, NO_PAIRS, Enumeration, single_malignancies
 from cascade.risk.extending import Extender, pair_keys, pairs_within
-from cascade.risk.oracles import ShedFunction, oracle_for
+from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
 from cascade.runner import Worker
 from kernels.jit import Floats, Ints
@@ -106,29 +106,18 @@ def sample_triples(
     oracle = oracle_for(simulator, n_branch=n_branch, blackout_mw=blackout_mw, threads=threads)
     samples, seed = checks.integer("samples", samples, at_least=2), seed_for(seed, checkpoint)
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
-    probability = outage_probabilities(outage_probability, oracle.n_branch, oracle.candidates)
+    probability_of = _probability_function(oracle, outage_probability, joint_probability)
     how = {"threads": oracle.threads, "executor": executor, "progress": progress}
 
-    free = single_malignancies(oracle)[1]
-    if len(free) < 3:
-        raise InputError("fewer than three branches can be part of an N-3 malignancy")
-    pairs = Enumeration(Extender.of(oracle, free, NO_PAIRS, keep_stressed=True), 2, free[:0]).run(
-        **how
-    )
-    malignant = pairs["shed_mw"] >= oracle.least_blackout_mw
-    proposal = _Proposal.of(pairs["sets"][~malignant], free, oracle.n_branch)
-    job = _Samples(Extender.of(oracle, free, pairs["sets"][malignant]), proposal, seed)
+    job = _Samples.after_pair_search(oracle, seed, how)
     found = run_job(job, samples, checkpoint=checkpoint, label="N-3 samples", unit="pair", **how)
-
-    sets = found["sets"]
-    weights = 1 / proposal.chance(pairs_within(sets)).sum(axis=1)
-    joint = probability[sets].prod(axis=1) if joint_probability is None else joint_probability(sets)
-    risks_mw = checks.floats("joint_probability's result", joint) * found["shed_mw"]
-    once = np.unique(sets, axis=0, return_index=True)[1]
     if (hits := len(np.unique(found["sample"]))) < _FEW_HITS:
         warn(
             f"only {hits} of {samples:,} samples led to a malignancy, too few for a sound interval"
         )
+    sets = found["sets"]
+    weights = 1 / job.proposal.chance(pairs_within(sets)).sum(axis=1)
+    once = np.unique(sets, axis=0, return_index=True)[1]
 
     def total(values: Floats) -> tuple[float, tuple[float, float]]:
         by_sample = sum_by(found["sample"], weights * values, samples)
@@ -136,10 +125,8 @@ def sample_triples(
         low, high = np.maximum(_interval(by_sample, confidence, seed), values[once].sum())
         return float(by_sample.mean()), (float(low), float(high))
 
-    (count, count_interval), (risk_mw, risk_interval_mw) = (
-        total(np.ones(len(sets))),
-        total(risks_mw),
-    )
+    count, count_interval = total(np.ones(len(sets)))
+    risk_mw, risk_interval_mw = total(probability_of(sets) * found["shed_mw"])
     return TripleEstimate(
         count=count,
         count_interval=count_interval,
@@ -152,6 +139,28 @@ def sample_triples(
         shed_mw=found["shed_mw"],
         weights=weights / samples,
     )
+
+
+def _probability_function(
+    oracle: Oracle, outage_probability: Any, joint_probability: Callable[[Ints], Floats] | None
+) -> Callable[[Ints], Floats]:
+    """From triples to the checked probability that each is out."""
+    by_row = outage_probabilities(outage_probability, oracle.n_branch, oracle.candidates)
+    if joint_probability is None:
+        return lambda sets: by_row[sets].prod(axis=1)
+    if not callable(joint_probability):
+        raise InputError("joint_probability must be a function of sets, such as an OutageModel")
+
+    def checked(sets: Ints) -> Floats:
+        name = "the result of joint_probability"
+        joint = checks.floats(name, joint_probability(sets.copy()))
+        if joint.shape not in ((), (1,), (len(sets),)):
+            raise InputError(f"{name} must be {len(sets):,} numbers, not of shape {joint.shape}")
+        if (invalid := (joint < 0) | (joint > 1)).any():
+            raise InputError(f"{name} must lie between 0 and 1, but holds {joint[invalid][0]:g}")
+        return joint
+
+    return checked
 
 
 @dataclass(frozen=True)
@@ -174,6 +183,7 @@ class _Proposal:
         return random.choice(len(self.weight), 2, replace=False, p=self.weight)
 
     def chance(self, pairs: Ints) -> Floats:
+        """That of `draw` giving each ascending pair in the last axis."""
         one, other = self.weight[pairs[..., 0]], self.weight[pairs[..., 1]]
         by_weight = one * other * (1 / (1 - one) + 1 / (1 - other))
         if len(self.stressed) == 0:
@@ -185,11 +195,25 @@ class _Proposal:
 
 @dataclass(frozen=True)
 class _Samples(Job):
+    """An item is a pair, drawn from its own stream, and the malignant triples that hold it."""
+
     name = "sample_triples"
 
     extender: Extender
     proposal: _Proposal
     seed: int
+
+    @classmethod
+    def after_pair_search(cls, oracle: Oracle, seed: int, how: dict[str, Any]) -> _Samples:
+        """Search all pairs: stressed ones guide the draws, and malignant ones are skipped."""
+        free = single_malignancies(oracle)[1]
+        if len(free) < 3:
+            raise InputError("fewer than three branches can be part of an N-3 malignancy")
+        extender = Extender.of(oracle, free, NO_PAIRS, keep_stressed=True)
+        pairs = Enumeration(extender, 2, NO_BRANCHES).run(**how)
+        malignant = pairs["shed_mw"] >= oracle.least_blackout_mw
+        proposal = _Proposal.of(pairs["sets"][~malignant], free, oracle.n_branch)
+        return cls(Extender.of(oracle, free, pairs["sets"][malignant]), proposal, seed)
 
     def identity(self) -> dict[str, Any]:
         return self.extender.oracle.identity() | {

@@ -16,9 +16,9 @@ from kernels.risk.bridge_screening import Sides
 from kernels.risk.exhaustive import Screen
 from kernels.risk.screening import SAFE_SHARE, Influence, rank_influence
 
-_RANKS = 32
+_RANKS = 32  # the lines kept for each branch, of those on which it acts most
 _LEAST_USUAL_MARGIN = 0.01  # of the limit; a line with less is always checked exactly
-_LEVELS = 2.0 ** np.arange(-14, 0.25, 0.5)
+_LEVELS = 2.0 ** np.arange(-14, 0.25, 0.5)  # shares of their ramp by which generators move
 _BLOCK_ENTRIES = 2_000_000
 
 _screens: WeakKeyDictionary[Simulator, Screen] = WeakKeyDictionary()
@@ -68,24 +68,18 @@ def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
     in_main = network.island == np.bincount(network.island).argmax()
     bridges = np.flatnonzero(network.is_bridge & in_main[grid.from_row])
     units = np.flatnonzero(grid.active_generators & in_main[grid.generator_bus_row])
-    ramp_mw, output_mw = supply.ramp_mw[units], grid.generators.output_mw[units]
-    room_mw = np.clip(
-        [supply.max_mw[units] - output_mw, output_mw - supply.min_mw[units]], 0, ramp_mw
-    )
-
-    def cut_off(by_node: Floats) -> Floats:
-        totals = np.zeros(grid.n_branch)
-        totals[network.is_bridge] = network.weigh_cut_off(network.is_bridge, by_node)
-        return totals
-
-    export_mw = cut_off(system.arrays.intact.flow.injection_mw)
-    family, anchor = _families(system, bridges, cut_off(np.ones(grid.n_bus)))
+    ramp_mw, unit_nodes = supply.ramp_mw[units], network.node[grid.generator_bus_row[units]]
     meter = _StressMeter(system, cap_mw, grid.generators.bus[units], ramp_mw, threads)
+
+    export_mw = _cut_off(system, system.arrays.intact.flow.injection_mw)
+    family, anchor = _families(system, bridges)
     stress = np.full(grid.n_branch, np.inf)
     stress[bridges] = meter.of_each(anchor, -export_mw[bridges])
+    # The stress covers the main island alone, and a side may overload itself as it rebalances.
     alone = simulator.run_many(bridges[:, None], threads=threads)
     stress[bridges[alone.timed_out | (alone.n_trips > 0)]] = np.inf
 
+    moved_mw, stress_per_level = _ramping(system, units, meter)
     # Shunts draw power too, so they count towards what keeps the main island alive.
     burden_mw = np.maximum(np.maximum(supply.load_mw, supply.demand_mw), 0)
     main_demand_mw = supply.demand_mw[network.node[in_main]].sum()
@@ -93,26 +87,40 @@ def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
         family=family,
         stress=stress,
         export_mw=export_mw,
-        load_mw=cut_off(burden_mw),
-        ramp_mw=cut_off(sum_by(network.node[grid.generator_bus_row[units]], ramp_mw, grid.n_bus)),
+        load_mw=_cut_off(system, burden_mw),
+        ramp_mw=_cut_off(system, sum_by(unit_nodes, ramp_mw, grid.n_bus)),
         levels=_LEVELS,
-        moved_mw=np.minimum(room_mw[:, None], _LEVELS[:, None] * ramp_mw).sum(axis=2) * SAFE_SHARE,
-        stress_per_level=np.array(
-            [
-                meter.of_all(sign * ramp_mw * (room > 0))
-                for sign, room in zip((1, -1), room_mw, strict=True)
-            ]
-        ),
+        moved_mw=moved_mw,
+        stress_per_level=stress_per_level,
         safe_load_mw=float(SAFE_SHARE * min(simulator.blackout_mw, main_demand_mw)),
     )
 
 
-def _families(system: DcSystem, bridges: Ints, side_size: Floats) -> tuple[Ints, Ints]:
+def _cut_off(system: DcSystem, by_node: Floats) -> Floats:
+    """By branch, the sum over the side that it cuts off; 0 if it is no bridge."""
+    network, totals = system.network, np.zeros(system.grid.n_branch)
+    totals[network.is_bridge] = network.weigh_cut_off(network.is_bridge, by_node)
+    return totals
+
+
+def _ramping(system: DcSystem, units: Ints, meter: "_StressMeter") -> tuple[Floats, Floats]:
+    """Up, then down: what these generators move at each level, and their stress at level 1."""
+    supply, output_mw = system.arrays.supply, system.grid.generators.output_mw[units]
+    ramp_mw = supply.ramp_mw[units]
+    room_mw = np.clip(
+        [supply.max_mw[units] - output_mw, output_mw - supply.min_mw[units]], 0, ramp_mw
+    )
+    moved_mw = np.minimum(room_mw[:, None], _LEVELS[:, None] * ramp_mw).sum(axis=2) * SAFE_SHARE
+    can_rise, can_fall = room_mw > 0
+    return moved_mw, np.array([meter.of_all(ramp_mw * can_rise), meter.of_all(-ramp_mw * can_fall)])
+
+
+def _families(system: DcSystem, bridges: Ints) -> tuple[Ints, Ints]:
     """By branch, the outermost bridge of each side; and each bridge's bus on the large side."""
     grid, network = system.grid, system.network
     graph, state = network.arrays.graph, network.new_state()
     family, family_of_node = np.full(grid.n_branch, -1), np.full(grid.n_bus, -1)
-    anchor = grid.branches.from_bus.copy()
+    anchor, side_size = grid.branches.from_bus.copy(), _cut_off(system, np.ones(grid.n_bus))
     # Two smaller sides are either apart or nested, so the largest names its family.
     for bridge in bridges[np.argsort(-side_size[bridges], kind="stable")]:
         side = state.search.near[: open_branch(network.arrays, state, bridge)]

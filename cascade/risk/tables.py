@@ -62,7 +62,10 @@ def risk_table(
     max_size: int | None = 3,
     threads: int | None = None,
 ) -> RiskTable:
-    """`estimate` for every pair of these rho0 and lengths. The defaults are the paper's."""
+    """`estimate` for every pair of these rho0 and lengths. The defaults are the paper's.
+
+    So, unlike `estimate`, it counts only sets of up to three branches, unless `max_size` is None.
+    """
     grid = located_grid(found, grid)
     models = outage_models(grid or found.n_branch, outage_probability, rho0, length_km)
     assessment = Assessment(found, grid, simulator, max_size, threads)

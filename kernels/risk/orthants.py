@@ -49,7 +49,7 @@ class _Term(NamedTuple):
 
 
 @inline_kernel
-def normal_cdf(x: float) -> float:
+def _normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x * math.sqrt(0.5))
 
 
@@ -71,7 +71,7 @@ def _integrand(term: _Term, u: float) -> float:
     covariance = r23 - r12 * r13
     determinant = variance2 * (1 - r13) * (1 + r13) - covariance**2
     gap3 = variance2 * (term.h3 - r13 * term.h1) - covariance * gap2
-    return density * normal_cdf(gap3 / math.sqrt(max(variance2 * determinant, 1e-300)))
+    return density * _normal_cdf(gap3 / math.sqrt(max(variance2 * determinant, 1e-300)))
 
 
 @kernel
@@ -92,10 +92,11 @@ def _integral(term: _Term, start: float, end: float, known: float, tolerance: fl
     Panels are halved as needed, from `end` backwards, where the integrand tends to be largest.
     """
     total, half_width, place = 0.0, (end - start) / 2, 0
+    # A walk over a binary tree, without a stack: `place` counts panels of this width from `end`.
     for panels in range(2 * _MOST_PANELS):
         value, error = _panel(term, end - (2 * place + 1) * half_width, half_width)
-        wanted = error > tolerance * (known + total + value)
-        if wanted and panels < _MOST_PANELS and abs(half_width) > 1e-13:
+        too_rough = error > tolerance * (known + total + value)
+        if too_rough and panels < _MOST_PANELS and abs(half_width) > 1e-13:
             half_width, place = half_width / 2, 2 * place
             continue
         total += value
@@ -110,9 +111,9 @@ def _integral(term: _Term, start: float, end: float, known: float, tolerance: fl
 @kernel
 def bivariate(h1: float, h2: float, r: float) -> float:
     """P(X1 < h1, X2 < h2) for correlation `r`."""
-    p1, p2 = normal_cdf(h1), normal_cdf(h2)
+    p1, p2 = _normal_cdf(h1), _normal_cdf(h2)
     # A negative correlation is reached from -1, so that again nothing is subtracted.
-    start, known = (0.0, p1 * p2) if r >= 0 else (-1.0, max(p1 - normal_cdf(-h2), 0.0))
+    start, known = (0.0, p1 * p2) if r >= 0 else (-1.0, max(p1 - _normal_cdf(-h2), 0.0))
     tolerance = _TOLERANCE if r >= 0 and 1 - r * r > _NEARLY_SINGULAR else _STRICT_TOLERANCE
     term = _Term(h1, h2, np.inf, 0.0, 0.0)
     return known + _integral(term, start, _half_tangent(r), known, tolerance)
@@ -124,7 +125,7 @@ def trivariate(h: Floats, r: Floats) -> float:
     determinant = 1 - r[0] ** 2 - r[1] ** 2 - r[2] ** 2 + 2 * r[0] * r[1] * r[2]
     plain = determinant > _NEARLY_SINGULAR and min(r[0], r[1], r[2]) >= 0
     tolerance = _TOLERANCE if plain else _STRICT_TOLERANCE
-    gained, lost = normal_cdf(h[0]) * normal_cdf(h[1]) * normal_cdf(h[2]), 0.0
+    gained, lost = _normal_cdf(h[0]) * _normal_cdf(h[1]) * _normal_cdf(h[2]), 0.0
     for i, j, k in ((0, 1, 2), (0, 2, 1), (1, 2, 0)):
         r_ij, r_ik, r_jk = r[i + j - 1], r[i + k - 1], r[j + k - 1]
         if abs(r_ij) < 1e-100:

@@ -82,6 +82,7 @@ def test_rates_from_a_table(tmp_path):
         ("branch,probability\n1,0.1\n2,0.1\n", "row 2 is out of range"),
         ("branch,probability\n0,0.1\n1,0.1\n1,0.1\n", "more than once"),
         ("branch,probability\n0,0.1\n1,7\n", "is 7 for branch row 1"),
+        ("branch,hours\n0,0\n1,1\n", "is 0 for branch row 0; give .* a tiny one"),
         ("branch,other\n0,0.1\n1,0.1\n", "need a column"),
     ],
 )

@@ -139,6 +139,19 @@ def test_a_sample_repeats_on_any_threads_and_takes_joint_probabilities(simulator
     assert second.risk_mw == pytest.approx(first.weights @ first.shed_mw)
 
 
+@pytest.mark.parametrize(
+    ("joint", "message"),
+    [
+        (0.1, "must be a function"),
+        (lambda sets: np.ones((len(sets), 1)), "numbers, not of shape"),
+        (lambda sets: -np.ones(len(sets)), "between 0 and 1, but holds -1"),
+    ],
+)
+def test_bad_joint_probabilities_are_refused(simulator, joint, message):
+    with pytest.raises(cascade.InputError, match=message):
+        sample_triples(simulator, samples=40, seed=1, joint_probability=joint)
+
+
 def test_a_sample_without_hits_warns():
     with pytest.warns(cascade.CascadeWarning, match="only 0 of 5"):
         assert sample_triples(lambda _: 0, samples=5, n_branch=6, blackout_mw=1).count == 0

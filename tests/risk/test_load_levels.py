@@ -42,3 +42,5 @@ def test_mistakes_are_refused_before_any_search():
         risk_by_load(GRID, search=pytest.fail)
     with pytest.raises(cascade.InputError, match="above 0"):
         risk_by_load(GRID, load_scales=[1, -1], rho0=0, search=pytest.fail)
+    with pytest.raises(cascade.InputError, match="max_size"):
+        risk_by_load(GRID, max_size=0, rho0=0, search=pytest.fail)
