@@ -21,25 +21,16 @@ _BLOCK_NAMES = {"LL": "Line to line", "LB": "Line to bus", "BL": "Bus to line", 
 def records_page(records: Records) -> Page:
     grid, events = records.grid, records.to_frame()
     is_line = events.kind == "line"
-    follow_on = events[is_line & (events.generation > 0)].groupby("component").size()
+    later_outages = events[is_line & (events.generation > 0)]
+    follow_on = later_outages.groupby("component").size()
     shed_mw = events[~is_line].groupby("component").mw.sum()
-    spread = events.cascade[is_line & (events.generation > 0)].nunique()
     plots = [Plot("How often cascades reach each size.", records.plot)] if len(records) else []
     if records.shed_mw.any():
         draw = partial(records.plot, measure="shed_mw")
         plots.append(Plot("How often they shed each amount of load.", draw))
-    sizes = pd.DataFrame(
-        {
-            "Cascade": np.arange(len(records)),
-            "Generations": records.n_generations,
-            "Line outages": records.n_outages,
-            "Shed, MW": records.shed_mw,
-        }
-    )
-    largest = sizes.sort_values(["Shed, MW", "Line outages"], ascending=False, kind="stable")
     return Page(
         title="Recorded cascades",
-        headline=_records_headline(records, spread),
+        headline=_records_headline(records, later_outages.cascade.nunique()),
         figures={
             "Cascades": f"{len(records):,}",
             "Line outages": f"{records.n_outages.sum():,}",
@@ -52,7 +43,7 @@ def records_page(records: Records) -> Page:
         tables=[
             _ranking("Lines by outages after the initial ones", grid, "line", follow_on, "Outages"),
             _ranking("Buses by the load shed in all cascades", grid, "bus", shed_mw, "Shed, MW"),
-            Table("Largest cascades", largest),
+            Table("Largest cascades", _largest(records)),
         ],
         method=[
             "A cascade is a series of generations of line outages and load shed, where generation "
@@ -60,6 +51,18 @@ def records_page(records: Records) -> Page:
         ],
         settings=records.origin,
     )
+
+
+def _largest(records: Records) -> pd.DataFrame:
+    sizes = pd.DataFrame(
+        {
+            "Cascade": np.arange(len(records)),
+            "Generations": records.n_generations,
+            "Line outages": records.n_outages,
+            "Shed, MW": records.shed_mw,
+        }
+    )
+    return sizes.sort_values(["Shed, MW", "Line outages"], ascending=False, kind="stable")
 
 
 def _records_headline(records: Records, spread: int) -> str:

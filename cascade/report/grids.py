@@ -13,6 +13,8 @@ from cascade.report.page import Page, Plot
 from cascade.report.wording import amount, branch_name, branch_table, percent
 from kernels.jit import Floats
 
+# A dispatch leaves branches at their limit but for rounding, which the simulator too allows for.
+_OVERLOAD_TOLERANCE_MW = 1e-4
 _UNRATED = "No branch has a limit, so this grid cannot cascade until ratings are assigned."
 
 
@@ -29,7 +31,7 @@ def grid_page(case: Grid) -> Page:
     shown = rated if rated.any() else grid.active_branches
     return Page(
         title="Grid",
-        headline=_headline(grid, loading) if rated.any() else _UNRATED,
+        headline=_headline(grid, flow_mw) if rated.any() else _UNRATED,
         figures={
             "Load": f"{amount(grid.total_load_mw)} MW",
             "Buses": f"{grid.n_bus:,}",
@@ -51,14 +53,16 @@ def grid_page(case: Grid) -> Page:
     )
 
 
-def _headline(grid: Grid, loading: Floats) -> str:
-    worst, overloaded = int(loading.argmax()), np.count_nonzero(loading > 100)
+def _headline(grid: Grid, flow_mw: Floats) -> str:
+    loading = flow_mw / grid.limit_mw
+    worst = int(loading.argmax())
+    overloaded = np.count_nonzero(flow_mw - grid.limit_mw > _OVERLOAD_TOLERANCE_MW)
     start = "No branch is overloaded"
     if overloaded:
         start = f"The grid starts with {counted(overloaded, 'overloaded branch')}"
     return (
         f"{start}. The most loaded is branch {branch_name(grid, worst)}, at "
-        f"{percent(loading[worst] / 100)} of its limit."
+        f"{percent(loading[worst])} of its limit."
     )
 
 

@@ -17,6 +17,8 @@ TABLE_ROWS = 20
 
 
 class Plot(NamedTuple):
+    """A picture, drawn only when the page is written."""
+
     caption: str
     draw: Callable[[Axes], object]
 

@@ -1,5 +1,6 @@
 """The page of a search: the sets that cause blackouts, and their risk."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -25,15 +26,6 @@ def search_page(found: Malignancies) -> Page:
     risk = estimate(found)
     share = risk.branch_share
     columns = {"Share of the risk, %": 100 * share, "Risk, MW": share * risk.risk_mw}
-    has_map = found.grid is not None and found.grid.coordinates is not None
-    drawn = [
-        (found.trials, "Distinct sets found. A flat curve is near its end.", plots.accumulation),
-        (True, "The load that the sets of each size shed.", plots.blackout_sizes),
-        (has_map, "How far apart the branches of a set lie.", plots.distances),
-    ]
-    pictures = [Plot(caption, partial(draw, found)) for shown, caption, draw in drawn if shown]
-    bars = partial(branch_bars, found.grid, share)
-    pictures.append(Plot("The branches that carry the most risk.", bars))
     return Page(
         title="Blackout risk",
         headline=_headline(found, risk),
@@ -43,7 +35,7 @@ def search_page(found: Malignancies) -> Page:
             "A blackout is": f"{amount(found.blackout_mw)} MW or more",
         },
         notes=found.notes,
-        plots=pictures if found.sizes else [],
+        plots=list(_plots(found, risk)) if found.sizes else [],
         grid=found.grid,
         map=Plot("Each branch's share of the risk.", risk.plot),
         tables=[
@@ -54,6 +46,17 @@ def search_page(found: Malignancies) -> Page:
         method=[_search_method(found), _RISK_METHOD],
         settings=_settings(found),
     )
+
+
+def _plots(found: Malignancies, risk: Risk) -> Iterator[Plot]:
+    if found.trials:
+        caption = "Distinct sets found. A flat curve is near its end."
+        yield Plot(caption, partial(plots.accumulation, found))
+    yield Plot("The load that the sets of each size shed.", found.plot)
+    if found.grid is not None and found.grid.coordinates is not None:
+        yield Plot("How far apart the branches of a set lie.", partial(plots.distances, found))
+    bars = partial(branch_bars, found.grid, risk.branch_share)
+    yield Plot("The branches that carry the most risk.", bars)
 
 
 def _headline(found: Malignancies, risk: Risk) -> str:
@@ -98,16 +101,18 @@ def _largest_sets(found: Malignancies, k: int) -> Table:
 
 def _search_method(found: Malignancies) -> str:
     model = "the user's own simulator" if found.grid is None else "the DC overload model"
-    search = "The search covered every set of the sizes that it lists as complete."
+    sentences = ["A set is minimal if none of its proper subsets causes a blackout."]
+    if found.complete_sizes:
+        sentences.append(f"An exact search covered every set up to N-{max(found.complete_sizes)}.")
     if found.trials:
-        search = (
+        sentences.append(
             "Each Random Chemistry trial drew a large set of outages that causes a blackout, and "
-            "shrank it to a minimal one. Sets that no trial reached are missing."
+            "shrank it to a minimal one."
         )
-    return (
-        f"A set is minimal if none of its proper subsets causes a blackout. {search} It ran "
-        f"{counted(found.simulations, 'cascade')} of {model}."
-    )
+    missing = "Larger sets" if found.complete_sizes else "Some sets"
+    sentences.append(f"{missing} may be missing.")
+    sentences.append(f"The search ran {counted(found.simulations, 'cascade')} of {model}.")
+    return " ".join(sentences)
 
 
 def _settings(found: Malignancies) -> dict[str, object]:

@@ -1,5 +1,7 @@
 """The pages of sensitivity studies: which inputs matter."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -45,9 +47,10 @@ def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
         Plot("The indices, with their intervals.", indices.plot),
         Plot("The total indices as blocks were added.", indices.plot_convergence),
     ]
+    constant = f"The {subject} is the same in every run, so no input has an index."
     return Page(
         title=f"Sensitivity of the {subject}",
-        headline=_sobol_headline(indices, subject) if varies else _constant(f"The {subject}"),
+        headline=_sobol_headline(indices, subject) if varies else constant,
         figures=figures,
         plots=plots if varies else [],
         tables=[Table("Inputs by their total index", _ranked(indices, "total"))],
@@ -78,10 +81,6 @@ def _sobol_headline(indices: SobolIndices, subject: str) -> str:
     return sentence
 
 
-def _constant(subject: str) -> str:
-    return f"{subject} is the same in every run, so no input has an index."
-
-
 def _ranked(indices: SobolIndices | GivenDataIndices, by: str) -> pd.DataFrame:
     frame = indices.to_frame().dropna(subset=by).sort_values(by, ascending=False, kind="stable")
     return frame[[name for name in _HEADINGS if name in frame]].rename(columns=_HEADINGS)
@@ -89,33 +88,18 @@ def _ranked(indices: SobolIndices | GivenDataIndices, by: str) -> pd.DataFrame:
 
 def load_study_page(study: LoadResults) -> Page:
     count, shed_mw = len(study.inputs), study.shed_percentile_mw
-    subjects = {
-        "shed_percentile_mw": f"the load shed at percentile {study.options['percentile']:g}",
-        "mean_failed_lines": "the mean number of failed lines",
-    }
+    problem = _without_indices(study)
+    effects = {} if problem else _effects(study)
     headline = (
-        f"Over {counted(count, 'sample')}, {subjects['shed_percentile_mw']} runs from "
+        f"Over {counted(count, 'sample')}, {_shed_subject(study)} runs from "
         f"{amount(shed_mw.min())} to {amount(shed_mw.max())} MW."
     )
-    plots = [Plot("The samples, with those that shed the most load marked.", study.plot)]
-    tables: list[Table] = []
-    notes = []
-    if study.outage_frequency.any():
-        plots.append(Plot("How often each branch trips, over the samples.", study.plot_lines))
-    if problem := _without_indices(study):
-        notes.append(f"The inputs are not ranked here: {problem}.")
-    else:
-        indices = study.given_data()
-        varying = [n for n in subjects if np.isfinite(indices[n].first_order).all()]
-        for name in reversed(varying):
-            own, subject = indices[name], subjects[name]
-            plots.insert(0, Plot(f"Each input's share of the variance of {subject}.", own.plot))
-            tables.insert(
-                0, Table(f"Inputs by their effect on {subject}", _ranked(own, "first_order"))
-            )
-        if varying:
-            headline = f"{_leader(indices[varying[0]], subjects[varying[0]])} {headline}"
-
+    if effects:
+        headline = f"{_leader(*next(iter(effects.items())))} {headline}"
+    tables = [
+        Table(f"Inputs by their effect on {subject}", _ranked(indices, "first_order"))
+        for subject, indices in effects.items()
+    ]
     frequency = 100 * study.outage_frequency.mean(axis=0)
     trips = {"Trips, % of contingencies": frequency}
     return Page(
@@ -127,8 +111,8 @@ def load_study_page(study: LoadResults) -> Page:
             "Mean failed lines": amount(study.mean_failed_lines.mean()),
             "With a secure dispatch": percent(study.is_secure.mean()),
         },
-        notes=notes,
-        plots=plots,
+        notes=[f"The inputs are not ranked here: {problem}."] if problem else [],
+        plots=list(_load_study_plots(study, effects)),
         grid=study.grid,
         map=value_map(study.grid, frequency, "Trips (% of contingencies)"),
         tables=[*tables, branch_table("Branches by trips", study.grid, frequency, trips)],
@@ -139,6 +123,28 @@ def load_study_page(study: LoadResults) -> Page:
         ],
         settings={"seed": study.seed, **study.options},
     )
+
+
+def _shed_subject(study: LoadResults) -> str:
+    return f"the load shed at percentile {study.options['percentile']:g}"
+
+
+def _effects(study: LoadResults) -> dict[str, GivenDataIndices]:
+    """The indices of each output that varies, by the words for that output."""
+    indices = study.given_data()
+    by_subject = {
+        _shed_subject(study): indices["shed_percentile_mw"],
+        "the mean number of failed lines": indices["mean_failed_lines"],
+    }
+    return {words: own for words, own in by_subject.items() if np.isfinite(own.first_order).all()}
+
+
+def _load_study_plots(study: LoadResults, effects: dict[str, GivenDataIndices]) -> Iterator[Plot]:
+    for subject, indices in effects.items():
+        yield Plot(f"Each input's share of the variance of {subject}.", indices.plot)
+    yield Plot("The samples, with those that shed the most load marked.", study.plot)
+    if study.outage_frequency.any():
+        yield Plot("How often each branch trips, over the samples.", study.plot_lines)
 
 
 def _without_indices(study: LoadResults) -> str | None:
@@ -152,7 +158,7 @@ def _without_indices(study: LoadResults) -> str | None:
     return None
 
 
-def _leader(indices: GivenDataIndices, subject: str) -> str:
+def _leader(subject: str, indices: GivenDataIndices) -> str:
     top = indices.first_order.argmax()
     return (
         f"Of the inputs, {indices.factors[top]} has the most effect on {subject}: "

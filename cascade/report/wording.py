@@ -19,6 +19,7 @@ def amount(value: SupportsFloat) -> str:
 
 
 def percent(share: SupportsFloat) -> str:
+    """A share of 1, as a percentage."""
     return f"{amount(100 * float(share))} %"
 
 

@@ -110,6 +110,12 @@ def test_a_grid_that_is_overloaded_or_unrated_or_unmapped_says_so(page):
     assert "no coordinates" in document.texts(style="remark")[0]
 
 
+def test_a_branch_at_its_limit_but_for_rounding_is_not_overloaded(page):
+    grid = cascade.balance(cascade.load_grid("case9"))
+    at_limit = grid.with_branches(rate_b_mw=np.abs(cascade.dc_flow(grid).flow_mw) - 1e-9)
+    assert page(at_limit).headline.startswith("No branch is overloaded")
+
+
 def test_a_search_s_page_agrees_with_the_estimate(page):
     found = results.search()
     risk, document = cascade.risk.estimate(found), page(found)
@@ -127,7 +133,9 @@ def test_an_exhaustive_search_of_the_user_s_own_simulator(page, needed, words):
         return 50.0 * needed.issubset(rows)
 
     found = cascade.risk.exhaustive_search(shed_mw, n_branch=5, blackout_mw=10)
-    assert words in page(found).headline
+    document = page(found)
+    assert words in document.headline
+    assert any("every set up to N-2. Larger sets may be" in text for text in document.texts("p"))
 
 
 def test_records_with_names_are_counted(page):
