@@ -101,6 +101,23 @@ def test_risk_runs_a_whole_study(cli, tmp_path):
         assert expected in out
 
 
+@pytest.mark.filterwarnings("ignore::cascade.errors.CascadeWarning")
+def test_risk_s_printed_seed_repeats_every_stage(cli):
+    command = "risk case39 --secure --trials 20 --sample-triples 5 --monte-carlo 1000"
+    command += " --outage-probability 0.01 --load-levels 0.8 --json"
+    first = json.loads(cli(*command.split())[1])
+    assert json.loads(cli(*command.split(), "--seed", first["seed"])[1]) == first
+
+
+@pytest.mark.filterwarnings("ignore::cascade.errors.CascadeWarning")
+def test_risk_resumes_each_stage_with_the_seed_that_it_had(cli, case, tmp_path):
+    command = ("risk", case, "--secure", "--checkpoint", tmp_path / "run.h5", "--json")
+    cli(*command, "--trials", 5, "--seed", 1)
+    cli(*command, "--exhaustive", "--monte-carlo", 1000, "--seed", 2)
+    data = json.loads(cli(*command, "--trials", 5, "--monte-carlo", 1000)[1])
+    assert (data["seed"], data["monte_carlo"]["seed"]) == (1, 2)
+
+
 @pytest.mark.filterwarnings("default::cascade.errors.CascadeWarning")
 def test_risk_dispatches_first_and_reads_coordinates(cli, case, tmp_path):
     (tmp_path / "places.csv").write_text("bus,lat,lon\n1,50,10\n2,51,10\n")

@@ -3,7 +3,6 @@
 import argparse
 
 import cascade
-from cascade import checks
 from cascade.cli.output import Output, csv_of
 from cascade.cli.risk import summary
 from cascade.cli.risk.arguments import add_arguments, check_arguments
@@ -14,7 +13,6 @@ __all__ = ["add_arguments", "run"]
 
 
 def run(args: argparse.Namespace) -> Output:
-    top = checks.integer("--top", args.top)
     check_arguments(args)
     study = run_study(args)
     files = {
@@ -24,4 +22,4 @@ def run(args: argparse.Namespace) -> Output:
         "save": lambda path: cascade.save(study.found, path),
         "plot": lambda path: draw_study(study, path),
     }
-    return Output(summary.lines(study, top), summary.data(study, top), files)
+    return Output(summary.lines(study, args.top), summary.data(study, args.top), files)

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         csv="every malignancy",
         branch_csv="every branch's share of risk",
         table_csv="the risk at each rho0 and length, and with --load-levels at each level",
-        save="the search, for cascade.load",
+        save="the search, for cascade.load and cascade report",
         plot="a figure of the results: .png, .pdf or .svg",
     )
 
@@ -40,7 +40,10 @@ def check_arguments(args: argparse.Namespace) -> None:
     if any(args.rho0 or ()) and args.length_km is None:
         raise InputError("--rho0 needs --length-km, the reach of the correlation")
     for name, count, least in (
+        ("--top", args.top, 0),
         ("--trials", args.trials, 1),
+        ("--seed", args.seed, 0),
+        ("--draws", args.draws, 1),
         ("--max-size", args.max_size, 1),
         ("--sample-triples", args.sample_triples, 2),
         ("--monte-carlo", args.monte_carlo, 1),
@@ -58,12 +61,17 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--trials",
         type=int,
+        metavar="N",
         help=f"of Random Chemistry; default: {DEFAULT_TRIALS}, or none with --exhaustive",
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
     options.add_integer_list(group, "--scheme", "SIZE", "set sizes; default: chosen from the grid")
     group.add_argument(
-        "--draws", type=int, default=DEFAULT_DRAWS, help="tries per size; default: %(default)s"
+        "--draws",
+        type=int,
+        default=DEFAULT_DRAWS,
+        metavar="N",
+        help="tries per size; default: %(default)s",
     )
     group.add_argument(
         "--exhaustive",
@@ -122,4 +130,6 @@ def _add_analyses(group: argparse._ArgumentGroup) -> None:
         metavar="FACTOR",
         help="also dispatch securely and search at these multiples of the load",
     )
-    group.add_argument("--top", type=int, default=10, help="branches to list; default: %(default)s")
+    group.add_argument(
+        "--top", type=int, default=10, metavar="N", help="branches to list; default: %(default)s"
+    )

@@ -33,7 +33,7 @@ def draw_study(study: Study, path: Path) -> None:
 def _panels(study: Study) -> Iterator[Callable[[Axes], object]]:
     found = study.found
     yield study.headline.plot
-    yield partial(plots.blackout_sizes, found)
+    yield found.plot
     if study.grid.coordinates is not None:
         yield partial(plots.distances, found)
     if found.trials and study.has_bounds:

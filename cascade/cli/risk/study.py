@@ -7,6 +7,7 @@ from typing import Any
 import cascade
 from cascade import Grid, Simulator, risk
 from cascade.cli import options
+from cascade.jobs import seed_for
 from cascade.risk.chemistry import DEFAULT_TRIALS
 from cascade.risk.tables import outage_models
 
@@ -29,7 +30,25 @@ class Study:
         return self.table.risks[-1]
 
 
+class _RandomStages:
+    """Gives every random stage one seed, so that the one printed repeats the whole command."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args, self._seed = args, args.seed
+
+    def options(self, stage: str | None) -> dict[str, Any]:
+        """The seed and the job options of a stage."""
+        how = options.job_options(self._args, stage)
+        checkpoint = how["checkpoint"]
+        if self._seed is None:
+            self._seed = seed_for(None, checkpoint)
+        # Unless a seed was asked for, a stage that has begun goes on with the one that it had.
+        has_begun = checkpoint is not None and checkpoint.exists()
+        return how | {"seed": self._args.seed if has_begun else self._seed}
+
+
 def run_study(args: argparse.Namespace) -> Study:
+    """Prepare the grid, search it, and run each analysis that an option asks for."""
     grid = _located(args, options.prepared_grid(args))
     probability = args.outage_probability
     if args.rates is not None:
@@ -43,7 +62,8 @@ def run_study(args: argparse.Namespace) -> Study:
     simulator = options.simulator(
         args, cascade.dispatch(grid, secure=True).grid if args.dispatch else grid
     )
-    found = _search(args, simulator, None)
+    stages = _RandomStages(args)
+    found = _search(args, stages, simulator, None)
     table = risk.risk_table(
         found,
         simulator=simulator if args.bounds else None,
@@ -56,9 +76,9 @@ def run_study(args: argparse.Namespace) -> Study:
         found=found,
         table=table,
         has_bounds=args.bounds,
-        triples=_triples(args, simulator, model),
-        monte_carlo=_monte_carlo(args, simulator, model),
-        by_load=_by_load(args, grid, outages),
+        triples=_triples(args, stages, simulator, model),
+        monte_carlo=_monte_carlo(args, stages, simulator, model),
+        by_load=_by_load(args, stages, grid, outages),
     )
 
 
@@ -70,58 +90,54 @@ def _located(args: argparse.Namespace, grid: Grid) -> Grid:
     return grid
 
 
-def _search(args: argparse.Namespace, simulator: Simulator, stage: str | None) -> risk.Malignancies:
+def _search(
+    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, stage: str | None
+) -> risk.Malignancies:
     searches = []
     if args.exhaustive is not None:
         how = options.job_options(args, stage, "exact")
         searches += [risk.exhaustive_search(simulator, k=args.exhaustive, force=args.force, **how)]
     if args.exhaustive is None or args.trials is not None:
-        plan = {"seed": args.seed, "scheme": args.scheme, "draws": args.draws}
-        trials = args.trials or DEFAULT_TRIALS
-        searches += [
-            risk.random_chemistry(
-                simulator, trials=trials, **plan, **options.job_options(args, stage)
-            )
-        ]
+        plan = {"trials": args.trials or DEFAULT_TRIALS, "scheme": args.scheme, "draws": args.draws}
+        searches += [risk.random_chemistry(simulator, **plan, **stages.options(stage))]
     return risk.merge(*searches)
 
 
 def _triples(
-    args: argparse.Namespace, simulator: Simulator, model: risk.OutageModel
+    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
 ) -> risk.TripleEstimate | None:
     if args.sample_triples is None:
         return None
-    how = options.job_options(args, "triples")
+    how = stages.options("triples")
     return risk.sample_triples(
-        simulator, samples=args.sample_triples, seed=args.seed, joint_probability=model, **how
+        simulator, samples=args.sample_triples, joint_probability=model, **how
     )
 
 
 def _monte_carlo(
-    args: argparse.Namespace, simulator: Simulator, model: risk.OutageModel
+    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
 ) -> risk.MonteCarloRisk | None:
     if args.monte_carlo is None:
         return None
     return risk.monte_carlo(
         simulator,
         samples=args.monte_carlo,
-        seed=args.seed,
         outage_probability=model.probability,
         rho0=model.rho0,
         length_km=model.length_km,
-        **options.job_options(args, "monte-carlo"),
+        **stages.options("monte-carlo"),
     )
 
 
 def _by_load(
-    args: argparse.Namespace, grid: Grid, outages: dict[str, Any]
+    args: argparse.Namespace, stages: _RandomStages, grid: Grid, outages: dict[str, Any]
 ) -> risk.RiskByLoad | None:
     if args.load_levels is None:
         return None
     levels = iter(args.load_levels)
 
     def search(dispatched: Grid) -> risk.Malignancies:
-        return _search(args, options.simulator(args, dispatched), f"load{next(levels)}")
+        return _search(args, stages, options.simulator(args, dispatched), f"load{next(levels)}")
 
     return risk.risk_by_load(
         grid,

@@ -16,6 +16,7 @@ _SAMPLED = ("risk_mw", "risk_interval_mw", "confidence", "samples", "seed")
 
 
 def lines(study: Study, top: int) -> list[str]:
+    """The text: a section for each part of the study, with a blank line between them."""
     sections = [
         options.grid_lines(study.grid),
         _search_lines(study.found),
@@ -30,6 +31,7 @@ def lines(study: Study, top: int) -> list[str]:
 
 
 def data(study: Study, top: int) -> dict[str, Any]:
+    """The same for JSON."""
     found, risk = study.found, study.headline
     search = ("trials", "seed", "scheme", "aborted", "aborted_at", "simulations", "blackout_mw")
     result = {
@@ -104,7 +106,7 @@ def _risk_lines(found: Malignancies, risk: Risk) -> Iterator[str]:
         yield (
             "No malignancy was found, so there is no estimate of the risk."
             if risk.is_lower_bound
-            else "There is no malignancy of these sizes."
+            else f"There is no malignancy up to N-{max(found.complete_sizes)}."
         )
         return
     rows = [
@@ -145,19 +147,19 @@ def _bound_lines(risk: Risk) -> Iterator[str]:
 def _table_lines(study: Study) -> Iterator[str]:
     if len(study.table.risks) == 1:
         return
-    bounds = {"lower MW": "lower_mw", "upper MW": "upper_mw"} if study.has_bounds else {}
+    columns = {"rho0": "rho0", "L km": "length_km", "found MW": "risk_mw"}
+    if study.has_bounds:
+        columns |= {"lower MW": "lower_mw", "upper MW": "upper_mw"}
     sizes = list(study.headline.risk_by_size_mw)
     rows = [
         (
-            *map(
-                _shown, _attributes(risk, "rho0", "length_km", "risk_mw", *bounds.values()).values()
-            ),
+            *(_shown(getattr(risk, name)) for name in columns.values()),
             *(f"{risk.risk_by_size_mw[k] / (risk.risk_mw or 1):.1%}" for k in sizes),
         )
         for risk in study.table.risks
     ]
     yield "Risk by correlation, and each size's share of that of the sets found:"
-    yield from table(["rho0", "L km", "found MW", *bounds, *(f"N-{k}" for k in sizes)], rows)
+    yield from table([*columns, *(f"N-{k}" for k in sizes)], rows)
 
 
 def _sampled_lines(study: Study) -> Iterator[str]:
