@@ -9,8 +9,7 @@ import numpy as np
 
 import cascade
 from bench.studies.exact_triples import as_set
-from cascade.risk.chemistry import random_chemistry
-from cascade.risk.exhaustive import exhaustive_search
+from cascade.risk import exhaustive_search, random_chemistry
 
 
 def main():

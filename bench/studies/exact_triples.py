@@ -12,10 +12,8 @@ import time
 import numpy as np
 
 import cascade
-from cascade.risk.chemistry import random_chemistry
-from cascade.risk.exhaustive import exhaustive_search
+from cascade.risk import estimate, exhaustive_search, random_chemistry, sample_triples
 from cascade.risk.extending import holds_any
-from cascade.risk.sampling import sample_triples
 
 
 def as_set(sets):
@@ -55,7 +53,7 @@ def main():
     wall_s, cpu_s = time.perf_counter() - wall_s, time.process_time() - cpu_s
     print(f"{found} among {math.comb(len(rows), 3):,} triples; {found.simulations:,} simulated")
     print(f"This run took {wall_s:,.0f} s, and {cpu_s:,.0f} s of processor time")
-    print(f"Risk by size, MW: {cascade.risk.estimate(found).risk_by_size_mw}")
+    print(f"Risk by size, MW: {estimate(found).risk_by_size_mw}")
 
     # Uniform triples are hardly ever malignant, so also try the neighbours of those that are.
     random = np.random.default_rng(0)

@@ -1,6 +1,6 @@
 """Where the estimates of the number of N-3 malignancies fall against the truth, over many seeds.
 
-python -m bench.studies.set_size_estimates case118 --seeds 40
+python -m bench.studies.set_size_estimates case118 --seeds 30 --trials 2000 10000
 """
 
 import argparse
