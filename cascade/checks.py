@@ -20,8 +20,8 @@ def number(
     at_most: float = math.inf,
 ) -> float:
     """`value` as a finite float within the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r:.80}")
     result = float(value)
     for holds, bound in (
         (result > above, f"above {above:g}"),
@@ -29,8 +29,17 @@ def number(
         (result <= at_most, f"at most {at_most:g}"),
     ):
         if not holds:
-            raise InputError(f"{name} must be {bound}, not {result:g}")
+            # Rounded to six digits, a value that only just fails would read as the bound itself.
+            shown = f"{result:g}" if float(f"{result:g}") == result else repr(result)
+            raise InputError(f"{name} must be {bound}, not {shown}")
     return result
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer beyond the range of floats
+        return False
 
 
 def integer(name: str, value: Any, *, at_least: int = 0, at_most: float = 2**63 - 1) -> int:
@@ -43,6 +52,13 @@ def integer(name: str, value: Any, *, at_least: int = 0, at_most: float = 2**63 
     if result > at_most:
         raise InputError(f"{name} must be at most {at_most:,}, not {result:,}")
     return result
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool, if it is Python's or NumPy's."""
+    if not isinstance(value, np.bool_):
+        instance(name, value, bool, "give True or False")
+    return bool(value)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
@@ -99,4 +115,12 @@ def floats(name: str, values: Any) -> NDArray[np.float64]:
     if not np.isfinite(array).all():
         places = np.flatnonzero(~np.isfinite(array))
         raise InputError(f"{name} must be finite, but is not at position {listing(places)}")
+    return array
+
+
+def one_each(name: str, values: Any, count: int) -> NDArray[np.float64]:
+    """`values` as a new array of finite floats, one for each of `count` components."""
+    array = floats(name, values)
+    if array.shape != (count,):
+        raise InputError(f"{name} must hold {count:,} numbers, not an array of shape {array.shape}")
     return array

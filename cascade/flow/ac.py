@@ -190,12 +190,7 @@ class AcSolver:
 
 
 def _column(name: str, values: ArrayLike | None, default: Floats) -> Floats:
-    if values is None:
-        return default
-    column = checks.floats(name, values)
-    if column.shape != default.shape:
-        raise InputError(f"{name} must have shape {default.shape}, not {column.shape}")
-    return column
+    return default if values is None else checks.one_each(name, values, len(default))
 
 
 def _starting_voltages(grid: Grid, regulated: Flags) -> Complexes:

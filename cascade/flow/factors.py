@@ -1,6 +1,8 @@
 """Power transfer and line outage distribution factors."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +78,7 @@ def lodf(
     """
     network = dc_network(grid)
     rows, columns = _branch_rows(grid, branches), _branch_rows(grid, outages)
-    if bridge_value is not None and not isinstance(bridge_value, int | float):
-        raise InputError(f"bridge_value must be a number, not {bridge_value!r}")
+    filler = np.nan if bridge_value is None else _any_float("bridge_value", bridge_value)
     _require_memory(len(rows), len(columns))
     is_bridge = network.is_bridge[columns]
     rerouted = grid.active_branches[columns] & ~is_bridge
@@ -90,13 +91,21 @@ def lodf(
     for column in np.flatnonzero(rerouted & np.isin(columns, rows)):
         result[rows == columns[column], column] = -1.0
     if is_bridge.any():
-        np.copyto(result, np.nan if bridge_value is None else bridge_value, where=is_bridge)
+        np.copyto(result, filler, where=is_bridge)
         if bridge_value is None:
             warn(
                 f"the LODF is NaN for the outage of {counted(is_bridge.sum(), 'bridge')} (branch "
                 f"row {listing(columns[is_bridge])}); pass bridge_value to choose what stands there"
             )
     return result
+
+
+def _any_float(name: str, value: object) -> float:
+    """Unlike `checks.number`, this lets NaN and infinity pass."""
+    if isinstance(value, Real):
+        with suppress(OverflowError):
+            return float(value)
+    raise InputError(f"{name} must be a number, not {value!r:.80}")
 
 
 def _branch_rows(grid: Grid, rows: ArrayLike | None) -> Ints:

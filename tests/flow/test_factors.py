@@ -76,3 +76,12 @@ def test_a_matrix_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "_limit_bytes", lambda: 1000)
     with pytest.raises(cascade.InputError, match="chosen rows or columns"):
         cascade.lodf(random_grid(0))
+
+
+def test_a_bridge_s_column_takes_any_real_number():
+    grid = parallel_lines([0])
+    for value in np.int64(2), np.float32(0.5), np.inf, np.nan:
+        assert_array_equal(cascade.lodf(grid, bridge_value=value), [[value]])
+    for value in "0", 10**400:
+        with pytest.raises(cascade.InputError, match="bridge_value must be a number"):
+            cascade.lodf(grid, bridge_value=value)

@@ -61,7 +61,7 @@ class Dispatcher:
         self, grid: Grid, *, secure: bool = False, shed_price: float | None = None
     ) -> None:
         check_grid(grid)
-        checks.instance("secure", secure, bool, "pass True or False")
+        secure = checks.flag("secure", secure)
         if shed_price is not None:
             shed_price = checks.number("shed_price", shed_price, above=0, at_most=1e12)
         self._grid, self._secure, self._shed_price = grid, secure, shed_price
@@ -77,11 +77,13 @@ class Dispatcher:
         """Dispatch with these loads by bus row, and each generator's cost times `cost_scale`."""
         grid, offers = self._grid, self._offers
         if cost_scale is not None:
-            scale = _one_each("cost_scale", cost_scale, grid.n_generator)
+            scale = checks.one_each("cost_scale", cost_scale, grid.n_generator)
             if (scale < 0).any():
                 raise InputError(f"cost_scale must be at least 0, not {scale.min():g}")
             offers = offers.scaled(scale)
-        loads = grid.buses.load_mw if load_mw is None else _one_each("load_mw", load_mw, grid.n_bus)
+        loads = grid.buses.load_mw
+        if load_mw is not None:
+            loads = checks.one_each("load_mw", load_mw, grid.n_bus)
         return self._solve(loads, offers, self._base_limits.copy())
 
     def _solve(self, load_mw: Floats, regular: Offers, imposed: list[Limit]) -> Dispatch:
@@ -136,10 +138,3 @@ class Dispatcher:
             if not added:
                 return mw, flow_mw
             imposed += added
-
-
-def _one_each(name: str, values: ArrayLike, count: int) -> Floats:
-    array = checks.floats(name, values)
-    if array.shape != (count,):
-        raise InputError(f"{name} must hold {count:,} numbers, not an array of shape {array.shape}")
-    return array

@@ -87,7 +87,7 @@ def read_table(
 
 def _check_options(day_first: Any, decimal: Any, encoding: Any, sheet: Any) -> None:
     if day_first is not None:
-        checks.instance("day_first", day_first, bool, "give True or False")
+        checks.flag("day_first", day_first)
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     for name, value in ("encoding", encoding), ("sheet", sheet):
