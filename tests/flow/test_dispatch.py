@@ -136,6 +136,20 @@ def test_solving_again_equals_a_new_dispatch_whatever_came_before():
         assert_secure(result.grid)
 
 
+def test_an_unlimited_generator_serves_any_later_load():
+    dispatcher = Dispatcher(make_grid([0, 10], [(1, 10, -np.inf, np.inf)], [(1, 2, 0.1, 0)]))
+    for load_mw in 50, -50:
+        result = dispatcher.solve(load_mw=[0, load_mw])
+        assert (*result.output_mw, *result.shed_mw) == pytest.approx([load_mw, 0, 0])
+
+
+def test_what_the_solver_cannot_take_is_not_left_out():
+    steep = two_markets([(2, 0, 0, 3, 1e25, 0, 0)] * 2)
+    for grid in two_markets().with_buses(load_mw=1e25), steep:
+        with pytest.raises(NumericalError, match="too large for the solver"):
+            cascade.dispatch(grid)
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [

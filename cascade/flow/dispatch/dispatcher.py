@@ -51,7 +51,8 @@ class Dispatcher:
     """Dispatches one grid again and again, with other loads and costs. Use one per thread.
 
     Every solve starts from the limits that the grid as given needed, and from nothing else, so
-    its result does not depend on the solves before it. It never warns of shedding.
+    its result does not depend on the solves before it. It never warns of shedding. The arguments
+    are those of `dispatch`.
 
     Attributes:
         base: The dispatch of the grid as given.
@@ -75,16 +76,26 @@ class Dispatcher:
         self, *, load_mw: ArrayLike | None = None, cost_scale: ArrayLike | None = None
     ) -> Dispatch:
         """Dispatch with these loads by bus row, and each generator's cost times `cost_scale`."""
-        grid, offers = self._grid, self._offers
+        grid = self._grid
+        loads_mw = grid.buses.load_mw
+        if load_mw is not None:
+            loads_mw = checks.one_each("load_mw", load_mw, grid.n_bus)
+        offers = self._offers_for(loads_mw)
         if cost_scale is not None:
             scale = checks.one_each("cost_scale", cost_scale, grid.n_generator)
             if (scale < 0).any():
                 raise InputError(f"cost_scale must be at least 0, not {scale.min():g}")
             offers = offers.scaled(scale)
-        loads = grid.buses.load_mw
-        if load_mw is not None:
-            loads = checks.one_each("load_mw", load_mw, grid.n_bus)
-        return self._solve(loads, offers, self._base_limits.copy())
+        return self._solve(loads_mw, offers, self._base_limits.copy())
+
+    def _offers_for(self, load_mw: Floats) -> Offers:
+        """What stands in for an infinite limit fits the grid's own load, and not any other."""
+        grid, generators = self._grid, self._grid.generators
+        if np.isinf(generators.max_mw).any() or np.isinf(generators.min_mw).any():
+            covered_mw = np.abs(grid.buses.load_mw).sum() + np.abs(generators.output_mw).sum()
+            if np.abs(load_mw).sum() > covered_mw:
+                return generator_offers(grid.with_buses(load_mw=load_mw))
+        return self._offers
 
     def _solve(self, load_mw: Floats, regular: Offers, imposed: list[Limit]) -> Dispatch:
         grid = self._grid

@@ -13,8 +13,8 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
     "qp_iteration_limit": 200_000,  # The active-set method can cycle.
 }
-# It does where costs are barely curved. In a smaller unit they have the same optimum, and their
-# curvature is clear of its tolerances.
+# That method cycles where costs are barely curved. In a smaller unit they have the same optimum,
+# and their curvature is clear of its tolerances.
 _RETRY_COST_SCALE = 1024.0
 _Status = highspy.HighsModelStatus
 
@@ -31,7 +31,9 @@ class Program:
         """Forget all that went before."""
         self._highs.clearModel()
         count = len(offers.linear)
-        self._highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
+        _require_accepted(
+            self._highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
+        )
         self._offers = offers
         self._set_curvature(offers.quadratic)
 
@@ -40,7 +42,9 @@ class Program:
         rows, columns = np.nonzero(np.abs(coefficients) > _OPTIONS["small_matrix_value"])
         start = np.searchsorted(rows, np.arange(len(low)))
         values = coefficients[rows, columns]
-        self._highs.addRows(len(low), low, high, len(values), start, columns, values)
+        _require_accepted(
+            self._highs.addRows(len(low), low, high, len(values), start, columns, values)
+        )
 
     def solve(self) -> Floats | None:
         """The cheapest x, or None if no x is feasible."""
@@ -62,4 +66,16 @@ class Program:
         if len(curved):
             start = np.searchsorted(curved, np.arange(count + 1))
             shape = highspy.HessianFormat.kTriangular
-            self._highs.passHessian(count, len(curved), shape, start, curved, 2 * quadratic[curved])
+            values = 2 * quadratic[curved]
+            _require_accepted(
+                self._highs.passHessian(count, len(curved), shape, start, curved, values)
+            )
+
+
+def _require_accepted(status: highspy.HighsStatus) -> None:
+    """HiGHS leaves out what it refuses, and would go on to solve the rest."""
+    if status == highspy.HighsStatus.kError:
+        raise NumericalError(
+            "the dispatch failed: a load, a limit or a cost is too large for the solver; "
+            "check their units"
+        )
