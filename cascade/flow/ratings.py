@@ -3,7 +3,7 @@
 import numpy as np
 
 from cascade import checks
-from cascade.errors import counted
+from cascade.errors import counted, warn
 from cascade.flow.balancing import balance, with_change
 from cascade.flow.dc import dc_flow
 from cascade.flow.network import singular_error
@@ -29,6 +29,9 @@ def assign_ratings(grid: Grid, *, margin: float = 1.5, floor_share: float = 0.1)
         return grid
     flow_mw = np.abs(dc_flow(grid).flow_mw)
     floor_mw = floor_share * flow_mw[grid.active_branches].mean()
+    if floor_mw == 0:  # A rating of 0 would mean no limit.
+        warn(f"nothing flows in {grid.name}, so its unlimited branches get no rating")
+        return grid
     rated = grid.with_branches(
         rate_a_mw=np.where(
             unrated, np.maximum(margin * flow_mw, floor_mw), grid.branches.rate_a_mw
@@ -57,6 +60,10 @@ def secure_ratings(
     An outage that splits the grid counts with the flows after its islands rebalance, so give the
     `Simulator` the same `ramp_share` and `min_ramp_mw`. Unlimited branches stay unlimited.
     `changes` of the result says what was done.
+
+    Args:
+        threads: All cores by default.
+        progress: Whether to show a bar on stderr.
     """
     margin = checks.number("margin", margin, at_least=1)
     system = DcSystem(grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering="mmd")

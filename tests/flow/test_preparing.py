@@ -78,6 +78,12 @@ def test_only_unlimited_branches_get_a_rating():
     assert_allclose(rated.limit_mw, [67.5, 70, 3])
 
 
+def test_a_grid_without_flows_is_not_said_to_be_rated():
+    grid = parallel_lines([0], load=0)
+    with pytest.warns(cascade.CascadeWarning, match="nothing flows"):
+        assert cascade.assign_ratings(grid) is grid
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_secure_ratings_cover_the_worst_single_outage(seed):
     grid = random_grid(seed)
