@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cascade.errors import GridError, listing
+from cascade.results import read_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,11 +38,13 @@ class _Table:
 
     def __post_init__(self) -> None:
         columns = fields(self)
-        rows = np.size(getattr(self, columns[0].name))
+        try:
+            rows = np.size(getattr(self, columns[0].name))
+        except ValueError:
+            raise GridError(f"{self._noun} column {columns[0].name} must be a flat list") from None
         for column in columns:
             values = self._checked(column.name, rows, **column.metadata)
-            values.flags.writeable = False
-            object.__setattr__(self, column.name, values)
+            object.__setattr__(self, column.name, read_only(values))
 
     def _checked(self, name: str, rows: int, kind: type, unbounded: bool) -> NDArray[Any]:
         try:

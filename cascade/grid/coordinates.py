@@ -11,6 +11,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import GridError, InputError, listing
 from cascade.grid.components import Floats
+from cascade.results import read_only
 
 EARTH_RADIUS_KM = 6371.0088
 # Far beyond any grid, and small enough that squared distances cannot overflow.
@@ -76,5 +77,4 @@ def _checked(name: str, given: Any, bound: float) -> Floats:
             f"bus row {listing(outside)}: {name} is {values[outside[0]]:g}, but must lie between "
             f"{-bound:g} and {bound:g}"
         )
-    values.flags.writeable = False
-    return values
+    return read_only(values)

@@ -4,34 +4,35 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import GridError, InputError, listing
 from cascade.grid.components import ISOLATED_BUS, Branches, Buses, Flags, Floats, Generators, Ints
 from cascade.grid.coordinates import Coordinates
 from cascade.grid.validation import validate
-
-_Array = TypeVar("_Array", bound=NDArray[Any])
-
-
-def _frozen(array: _Array) -> _Array:
-    array.flags.writeable = False
-    return array
+from cascade.results import read_only
 
 
 def _cost_table(costs: ArrayLike) -> Floats | None:
     """A read-only copy. An empty table is no table."""
     try:
         table = np.array(costs, float, ndmin=2)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise GridError("costs must be a table of numbers") from None
     if table.ndim != 2:
         raise GridError(f"costs must be a table of numbers, not of shape {table.shape}")
-    return _frozen(table) if table.size else None
+    return read_only(table) if table.size else None
+
+
+def _texts(name: str, values: Any) -> tuple[str, ...]:
+    try:
+        return tuple(map(str, values))
+    except TypeError:
+        raise GridError(f"{name} must be a list of texts, not {type(values).__name__}") from None
 
 
 def _check_coordinates(coordinates: object, n_bus: int) -> None:
@@ -70,27 +71,30 @@ class Grid:
         except InputError as error:
             raise GridError(str(error)) from None
         validate(self.buses, self.generators, self.branches)
+        object.__setattr__(self, "bus_names", _texts("bus_names", self.bus_names))
         if len(self.bus_names) not in (0, self.n_bus):
             raise GridError(f"there are {len(self.bus_names)} bus names for {self.n_bus} buses")
         if self.coordinates is not None:
             _check_coordinates(self.coordinates, self.n_bus)
         object.__setattr__(self, "base_mva", base_mva)
         object.__setattr__(self, "name", str(self.name))
-        object.__setattr__(self, "bus_names", tuple(map(str, self.bus_names)))
-        object.__setattr__(self, "changes", tuple(map(str, self.changes)))
+        object.__setattr__(self, "changes", _texts("changes", self.changes))
         if self.costs is not None:
             object.__setattr__(self, "costs", _cost_table(self.costs))
 
     @property
     def n_bus(self) -> int:
+        """The rows of the bus table, isolated or not."""
         return len(self.buses)
 
     @property
     def n_branch(self) -> int:
+        """The rows of the branch table, in service or not."""
         return len(self.branches)
 
     @property
     def n_generator(self) -> int:
+        """The rows of the generator table, in service or not."""
         return len(self.generators)
 
     @property
@@ -101,39 +105,39 @@ class Grid:
     @cached_property
     def from_row(self) -> Ints:
         """The bus row at each branch's from-end."""
-        return _frozen(self.bus_rows(self.branches.from_bus))
+        return read_only(self.bus_rows(self.branches.from_bus))
 
     @cached_property
     def to_row(self) -> Ints:
         """The bus row at each branch's to-end."""
-        return _frozen(self.bus_rows(self.branches.to_bus))
+        return read_only(self.bus_rows(self.branches.to_bus))
 
     @cached_property
     def generator_bus_row(self) -> Ints:
         """The bus row of each generator."""
-        return _frozen(self.bus_rows(self.generators.bus))
+        return read_only(self.bus_rows(self.generators.bus))
 
     @cached_property
     def active_buses(self) -> Flags:
         """Which buses are not marked as isolated."""
-        return _frozen(self.buses.type != ISOLATED_BUS)
+        return read_only(self.buses.type != ISOLATED_BUS)
 
     @cached_property
     def active_branches(self) -> Flags:
         """Which branches are in service, between buses that are not isolated."""
         active = self.active_buses
-        return _frozen(self.branches.in_service & active[self.from_row] & active[self.to_row])
+        return read_only(self.branches.in_service & active[self.from_row] & active[self.to_row])
 
     @cached_property
     def active_generators(self) -> Flags:
         """Which generators are in service, at a bus that is not isolated."""
-        return _frozen(self.generators.in_service & self.active_buses[self.generator_bus_row])
+        return read_only(self.generators.in_service & self.active_buses[self.generator_bus_row])
 
     @cached_property
     def limit_mw(self) -> Floats:
         """Each branch's relay limit: rate B, or rate A where that is 0, or else infinity."""
         rate_a, rate_b = self.branches.rate_a_mw, self.branches.rate_b_mw
-        return _frozen(np.where(rate_b > 0, rate_b, np.where(rate_a > 0, rate_a, np.inf)))
+        return read_only(np.where(rate_b > 0, rate_b, np.where(rate_a > 0, rate_a, np.inf)))
 
     def bus_rows(self, numbers: ArrayLike) -> Ints:
         """The rows in the bus table of the buses with these numbers."""

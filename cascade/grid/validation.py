@@ -17,6 +17,12 @@ from cascade.grid.components import (
 
 def validate(buses: Buses, generators: Generators, branches: Branches) -> None:
     """Raise a `GridError` that names the first kind of inconsistency and its rows."""
+    for table, kind in (buses, Buses), (generators, Generators), (branches, Branches):
+        if not isinstance(table, kind):
+            raise GridError(
+                f"{kind.__name__.lower()} must be a cascade.{kind.__name__}, not "
+                f"{type(table).__name__}; build one from its columns, or with from_matrix"
+            )
     if len(buses) == 0:
         raise GridError("the bus table is empty")
     numbers, counts = np.unique(buses.number, return_counts=True)

@@ -122,8 +122,8 @@ def _costs(value: Any, origin: str) -> Floats | None:
 
 
 def _bus_names(value: Any, n_bus: int, origin: str) -> tuple[str, ...]:
-    if isinstance(value, np.ndarray):
-        value = value.ravel().tolist()
+    if hasattr(value, "__array__"):  # NumPy's or pandas'
+        value = np.asarray(value).ravel().tolist()
     if value is None or value == []:
         return ()
     is_list = isinstance(value, list | tuple)
