@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade.errors import FileError
-from cascade.io.files import as_path
+from cascade.io.files import as_path, require_writable
 from cascade.io.tables import write_csv
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ def add_output_arguments(parser: argparse.ArgumentParser, **files: str) -> None:
     group.add_argument("--json", action="store_true", help="print JSON instead of text")
     group.add_argument("--quiet", action="store_true", help="show no progress bar")
     for name, content in files.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help=f"write {content}")
+        group.add_argument(_flag(name), metavar="FILE", help=f"write {content}")
     parser.set_defaults(**{_FILE_OPTIONS: tuple(files)})
 
 
@@ -64,18 +63,13 @@ def save_figure(figure: Figure, path: Path) -> None:
 def check_destinations(args: argparse.Namespace) -> None:
     """Refuse a file that cannot be written now, rather than after a long run."""
     for path in _destinations(args).values():
-        if path.is_dir():
-            raise FileError(f"cannot write {path}: it is a folder")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise FileError(f"cannot write {path}: its folder is missing, or it is read-only")
+        require_writable(path)
 
 
 def deliver(output: Output, args: argparse.Namespace) -> None:
     """Print the result and write its files. Each is tried, even if the other fails."""
     try:
-        text = json.dumps(_plain(output.data), indent=2) if args.json else "\n".join(output.lines)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        _print(json.dumps(_plain(output.data), indent=2) if args.json else "\n".join(output.lines))
     finally:
         for name, path in _destinations(args).items():
             output.files[name](path)
@@ -88,9 +82,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     return ["  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells]
 
 
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:  # The reader has seen enough, which is no mistake.
+        raise
+    except OSError as error:
+        raise FileError(f"cannot write the result: {error.strerror}") from None
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _destinations(args: argparse.Namespace) -> dict[str, Path]:
     given = {name: getattr(args, name) for name in getattr(args, _FILE_OPTIONS)}
-    return {name: as_path(f"--{name}", path) for name, path in given.items() if path is not None}
+    return {name: as_path(_flag(name), path) for name, path in given.items() if path is not None}
 
 
 def _plain(value: Any) -> Any:

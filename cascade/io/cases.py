@@ -11,7 +11,7 @@ from cascade.errors import FileError, InputError, MissingDependencyError
 from cascade.grid import Grid
 from cascade.io import nets
 from cascade.io.fields import build_grid, case_fields
-from cascade.io.files import StrPath, as_path, decode, read_bytes
+from cascade.io.files import StrPath, as_path, decode, is_file, read_bytes
 from cascade.io.matfile import read_mat_file
 from cascade.io.mfile.interpreter import run_case_file
 from cascade.io.psse.reader import read_raw_file
@@ -66,7 +66,7 @@ def _locate(source: StrPath) -> Path:
     if path.name in standard:
         return standard[path.name]
     for suffix in _SUFFIXES:
-        if os.path.isfile(f"{path}{suffix}"):  # noqa: PTH113 (Path's raises for a long name)
+        if is_file(f"{path}{suffix}"):
             return Path(f"{path}{suffix}")
     if is_name:
         raise FileError(_unknown_name(path.name, list(standard)))

@@ -37,9 +37,26 @@ class Decoded(NamedTuple):
 def as_path(name: str, value: Any) -> Path:
     """`value` as a path, with a leading "~" expanded."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not text or "\0" in text:
+    if not isinstance(text, str) or not _can_name_a_file(text):
         raise InputError(f"{name} must be the path of a file, not {value!r:.80}")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises for a name like ~$a.xlsx)
+
+
+def _can_name_a_file(text: str) -> bool:
+    try:
+        return bool(text) and b"\0" not in os.fsencode(text)
+    except UnicodeError:
+        return False
+
+
+def exists(path: Path) -> bool:
+    """Whether something is there. `Path.exists` raises for a long name or a forbidden folder."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
+def is_file(path: StrPath) -> bool:
+    """Whether a regular file is there. Like `exists`, it never raises."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def read_bytes(path: Path) -> bytes:
@@ -94,6 +111,19 @@ def _marked_encoding(data: bytes) -> str | None:
     if 2 * even.count(0) > len(even):
         return "utf-16-be"
     return None
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a file that plainly cannot be written, without touching it."""
+    try:
+        if path.is_dir():
+            raise FileError(f"cannot write {path}: it is a folder")
+        if not (
+            path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)
+        ):
+            raise FileError(f"cannot write {path}: its folder is missing, or it is read-only")
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None
 
 
 @contextmanager

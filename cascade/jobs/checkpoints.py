@@ -8,7 +8,7 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import FileError, InputError, warn
-from cascade.io.files import StrPath, as_path
+from cascade.io.files import StrPath, as_path, exists
 from cascade.io.store import Tree, fingerprint, read_file, reading, write_file
 from cascade.jobs.job import Arrays, Job
 from cascade.runner import checked_seed
@@ -99,7 +99,7 @@ class Checkpoint:
 
 def _read(checkpoint: StrPath) -> Tree | None:
     path = as_path("checkpoint", checkpoint)
-    if not path.exists():
+    if not exists(path):
         return None
     kind, tree = read_file(path)
     if kind != KIND:

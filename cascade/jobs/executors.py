@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from cascade.errors import CascadeError, InputError, MissingDependencyError
+from cascade.io.files import is_file
 from cascade.jobs.job import Arrays, Job
 from cascade.runner import first_chunk, next_chunk_size
 
@@ -20,6 +20,7 @@ from cascade.runner import first_chunk, next_chunk_size
 _CHUNK_S = 0.5
 _POLL_S = 0.1
 _CONNECT_S = 30
+_KEEP_OPEN = "make the call inside its `with` block"
 
 # On the workers: the job that each thread ran last.
 _loaded = threading.local()
@@ -29,14 +30,7 @@ def run_on_executor(
     items: range, job: Job, executor: Any, threads: int, collect: Callable[[range, Arrays], None]
 ) -> None:
     """Pass each chunk and its result to `collect`, in no set order."""
-    if not callable(getattr(executor, "submit", None)):
-        raise InputError(
-            "executor must be a concurrent.futures executor or a Dask client, "
-            f"not {type(executor).__name__}"
-        )
-    pool = (
-        _DaskPool(executor, job) if hasattr(executor, "nthreads") else _Pool(executor, job, threads)
-    )
+    pool = _pool_for(executor, job, threads)
     left, size = items, 1
     try:
         while left or pool.running:
@@ -68,15 +62,29 @@ def dask_client(scheduler: str) -> Any:
         raise MissingDependencyError(
             "a scheduler needs dask.distributed: install gridcascade's extra 'dask'"
         ) from None
-    is_file = scheduler.endswith(".json")
+    names_file = scheduler.endswith(".json")
     # Dask would wait for ever for a missing file, and start its own cluster for an empty address.
-    if not scheduler.strip() or (is_file and not Path(scheduler).is_file()):
+    if not scheduler.strip() or (names_file and not is_file(scheduler)):
         raise InputError(f"there is no scheduler or scheduler file {scheduler!r}")
     try:
-        where = {"scheduler_file" if is_file else "address": scheduler}
+        where = {"scheduler_file" if names_file else "address": scheduler}
         return Client(**where, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach the Dask scheduler {scheduler}: {error}") from None
+
+
+def _pool_for(executor: Any, job: Job, threads: int) -> "_Pool":
+    is_class = isinstance(executor, type)
+    if is_class or not callable(getattr(executor, "submit", None)):
+        found = f"the class {executor.__name__} itself" if is_class else type(executor).__name__
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {found}"
+        )
+    if not hasattr(executor, "nthreads"):
+        return _Pool(executor, job, threads)
+    if getattr(executor, "status", None) == "closed":
+        raise InputError(f"the Dask client is closed; {_KEEP_OPEN}")
+    return _DaskPool(executor, job)
 
 
 class _Pool:
@@ -116,7 +124,12 @@ class _Pool:
 
     def _start(self, chunk: range, with_job: bool) -> Any:
         job = self._job if with_job else None
-        return self._executor.submit(_run_chunk, self._token, job, chunk.start, chunk.stop)
+        try:
+            return self._executor.submit(_run_chunk, self._token, job, chunk.start, chunk.stop)
+        except RuntimeError as error:
+            if "shutdown" not in str(error):  # The standard library has no type for this.
+                raise
+            raise InputError(f"the executor is shut down; {_KEEP_OPEN}") from None
 
 
 class _DaskPool(_Pool):

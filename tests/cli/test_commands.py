@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -143,6 +144,7 @@ def test_risk_says_why_a_robust_grid_gives_nothing(cli):
         ("", "COMMAND"),
         ("info case2383", "did you mean case2383wp"),
         ("info missing.m", "cannot read missing.m"),
+        (f"info case9 --csv {'x' * 300}", "cannot write"),
         ("simulate case9", "--outages"),
         ("simulate case9 --outages 9", "out of range"),
         ("simulate case9 --outages -1", "out of range"),
@@ -165,6 +167,23 @@ def test_a_mistake_is_one_line(cli, arguments, message):
     status, out, err = cli(*arguments.split())
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_file_in_place_of_a_folder_is_refused_before_the_run(cli, case):
+    case.chmod(0o777)
+    assert cli("info", case, "--csv", case / "flows.csv")[:2] == (2, "")
+
+
+def test_a_full_disk_under_stdout_is_one_line_and_files_are_still_written(
+    cli, case, tmp_path, monkeypatch
+):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    monkeypatch.setattr(sys.stdout, "write", full)
+    status, _, err = cli("info", case, "--csv", tmp_path / "flows.csv")
+    assert (status, err) == (2, "cascade: error: cannot write the result: No space left\n")
+    assert (tmp_path / "flows.csv").exists()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGINT")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from cascade.errors import FileError, InputError
-from cascade.io.files import atomic_writer, decode, read_bytes
+from cascade.io.files import as_path, atomic_writer, decode, read_bytes
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, modes, pipes and devices")
 
@@ -62,3 +62,9 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
 def test_bytes_that_cannot_be_decoded(data, encoding, error, problem):
     with pytest.raises(error, match=problem):
         decode(data, Path("a"), encoding)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows allows such a name")
+def test_a_name_that_cannot_be_encoded_is_no_path():
+    with pytest.raises(InputError, match="must be the path of a file"):
+        as_path("path", "\ud800.m")

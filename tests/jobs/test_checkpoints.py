@@ -113,6 +113,7 @@ def test_a_file_that_is_no_checkpoint_is_not_overwritten(simulator, path):
         random_chemistry(simulator, checkpoint=path)
 
 
-def test_a_checkpoint_that_cannot_be_written_fails_at_once(simulator, tmp_path):
+@pytest.mark.parametrize("name", ["missing/run.h5", "x" * 300], ids=["no folder", "too long"])
+def test_a_checkpoint_that_cannot_be_written_fails_at_once(simulator, tmp_path, name):
     with pytest.raises(cascade.FileError, match="cannot write"):
-        random_chemistry(simulator, trials=10**9, checkpoint=tmp_path / "missing" / "run.h5")
+        random_chemistry(simulator, trials=10**9, checkpoint=tmp_path / name)

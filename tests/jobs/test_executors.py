@@ -123,3 +123,13 @@ def test_what_cannot_run_elsewhere_is_refused(simulator, processes):
         own_search(simulator, lambda _: 0, executor=processes)
     with pytest.raises(cascade.InputError, match="Dask client"):
         random_chemistry(simulator, executor=4)
+
+
+def test_an_executor_that_is_not_open_is_refused(cluster, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        pass
+    with pytest.importorskip("distributed").Client(cluster.cluster, set_as_default=False) as client:
+        pass
+    for executor, problem in (pool, "shut down"), (client, "closed"), (type(pool), "the class"):
+        with pytest.raises(cascade.InputError, match=problem):
+            run_job(Squares(tmp_path), 1, executor=executor)
