@@ -81,7 +81,15 @@ __all__ = [
 
 
 # These load on first use, so that no analysis pays for the libraries of the others.
-_ANALYSES = ("faults", "interaction", "motifs", "report", "risk", "sensitivity")
+_LAZY_PACKAGES = {
+    "dynamic": "models.dynamic",
+    "faults": "faults",
+    "interaction": "interaction",
+    "motifs": "motifs",
+    "report": "report",
+    "risk": "risk",
+    "sensitivity": "sensitivity",
+}
 _LAZY_NAMES = {
     "AcFlow": "flow.ac",
     "ac_flow": "flow.ac",
@@ -97,10 +105,8 @@ _LAZY_NAMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _ANALYSES:
-        return importlib.import_module(f"cascade.{name}")
-    if name == "dynamic":
-        return importlib.import_module("cascade.models.dynamic")
+    if name in _LAZY_PACKAGES:
+        return importlib.import_module(f"cascade.{_LAZY_PACKAGES[name]}")
     if name in _LAZY_NAMES:
         return getattr(importlib.import_module(f"cascade.{_LAZY_NAMES[name]}"), name)
     raise AttributeError(f"module 'cascade' has no attribute {name!r}")

@@ -4,6 +4,7 @@ Chunks are sized by the clock, so where they begin and end differs from run to r
 therefore give each item the same result in any chunk; see `random_key`.
 """
 
+import math
 import os
 import threading
 import time
@@ -16,8 +17,9 @@ from tqdm import tqdm
 
 from cascade import checks
 
-Result = TypeVar("Result")
-Worker = Callable[[int, int], Result]
+_Outcome = TypeVar("_Outcome")
+# From a chunk's first item, and the one past its last, to what the chunk gives.
+Worker = Callable[[int, int], _Outcome]
 
 _CHUNK_S = 0.1
 _MAX_GROWTH = 4
@@ -27,13 +29,13 @@ _this_thread = threading.local()
 
 def run_chunks(
     count: int,
-    new_worker: Callable[[], Worker[Result]],
+    new_worker: Callable[[], Worker[_Outcome]],
     *,
     threads: int | None,
     progress: bool = False,
     label: str = "",
     unit: str = "run",
-) -> list[Result]:
+) -> list[_Outcome]:
     """Process items 0 to `count` in chunks, and return the chunks' results in order.
 
     Args:
@@ -42,10 +44,10 @@ def run_chunks(
         threads: None for all cores. With one, all runs on the caller's thread.
         progress: Whether to show a bar on stderr, with `label` and `unit`.
     """
-    results: dict[int, Result] = {}
+    results: dict[int, _Outcome] = {}
     with progress_bar(range(count), progress, label, unit) as bar:
 
-        def collect(chunk: range, result: Result) -> None:
+        def collect(chunk: range, result: _Outcome) -> None:
             results[chunk.start] = result
             bar.update(len(chunk))
 
@@ -55,9 +57,9 @@ def run_chunks(
 
 def run_on_threads(
     items: range,
-    new_worker: Callable[[], Worker[Result]],
+    new_worker: Callable[[], Worker[_Outcome]],
     threads: int,
-    collect: Callable[[range, Result], None],
+    collect: Callable[[range, _Outcome], None],
 ) -> None:
     """Pass each chunk and its result to `collect`: one at a time, but in no set order."""
     batch = _Batch(items, new_worker, min(threads, len(items)), collect)
@@ -112,22 +114,22 @@ def random_key(seed: int) -> np.uint64:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
 
-class _Batch(Generic[Result]):
+class _Batch(Generic[_Outcome]):
     """Hands out chunks to whichever thread is free."""
 
     def __init__(
         self,
         items: range,
-        new_worker: Callable[[], Worker[Result]],
+        new_worker: Callable[[], Worker[_Outcome]],
         threads: int,
-        collect: Callable[[range, Result], None],
+        collect: Callable[[range, _Outcome], None],
     ) -> None:
         self.threads = threads
         self._left, self._new_worker, self._collect = items, new_worker, collect
         self._lock = threading.Lock()
         self._cancelled = threading.Event()
 
-    def work(self, max_chunks: float = np.inf) -> None:
+    def work(self, max_chunks: float = math.inf) -> None:
         worker, size, done = self._new_worker(), 1, 0
         while done < max_chunks and (chunk := self._claim(size)):
             started = time.perf_counter()

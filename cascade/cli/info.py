@@ -5,8 +5,10 @@ import argparse
 import numpy as np
 
 import cascade
+from cascade import DcFlow
 from cascade.cli import options
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from kernels.jit import Floats, Ints
 
 _MOST_LOADED = 5
 
@@ -19,26 +21,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    grid = options.prepared_grid(args)
     # A cascade starts from the balanced case, so those are the flows that matter.
-    balanced = cascade.balance(grid)
-    flow = cascade.dc_flow(balanced)
+    grid = cascade.balance(options.prepared_grid(args))
+    flow = cascade.dc_flow(grid)
     loading = np.abs(flow.flow_mw) / grid.limit_mw
-    counts = {
-        "branches_in_service": grid.active_branches.sum(),
-        "generators_in_service": grid.active_generators.sum(),
+    counts = _counts(flow, loading)
+    top = np.argsort(-loading, kind="stable")[: min(_MOST_LOADED, np.count_nonzero(loading))]
+    most_loaded = [
+        options.branch_data(grid, row) | {"flow_mw": flow.flow_mw[row], "loading": loading[row]}
+        for row in top
+    ]
+    return Output(
+        _lines(flow, loading, counts, top),
+        {"grid": options.grid_data(grid), **counts, "most_loaded": most_loaded},
+        {"csv": csv_of(flow.to_frame), "save": lambda path: cascade.save_grid(grid, path)},
+    )
+
+
+def _counts(flow: DcFlow, loading: Floats) -> dict[str, int]:
+    grid = flow.grid
+    return {
+        "branches_in_service": int(grid.active_branches.sum()),
+        "generators_in_service": int(grid.active_generators.sum()),
         "islands": len(np.unique(flow.island[grid.active_buses])),
         "bridges": len(cascade.bridges(grid)),
-        "unlimited_branches": np.isinf(grid.limit_mw[grid.active_branches]).sum(),
-        "overloaded_branches": (loading > 1).sum(),
+        "unlimited_branches": int(np.isinf(grid.limit_mw[grid.active_branches]).sum()),
+        "overloaded_branches": int((loading > 1).sum()),
     }
-    top = np.argsort(-loading, kind="stable")[: min(_MOST_LOADED, np.count_nonzero(loading))]
 
-    lines = [*options.grid_lines(balanced), ""]
+
+def _lines(flow: DcFlow, loading: Floats, counts: dict[str, int], top: Ints) -> list[str]:
+    lines = [*options.grid_lines(flow.grid), ""]
     lines += [f"{name.replace('_', ' ').capitalize()}: {n:,}" for name, n in counts.items()]
     if len(top):
         rows = [
-            (grid.branch_label(row), f"{flow.flow_mw[row]:,.1f}", f"{loading[row]:.1%}")
+            (flow.grid.branch_label(row), f"{flow.flow_mw[row]:,.1f}", f"{loading[row]:.1%}")
             for row in top
         ]
         lines += ["", "Most loaded:", *table(["branch (buses)", "flow MW", "of limit"], rows)]
@@ -46,13 +63,4 @@ def run(args: argparse.Namespace) -> Output:
         lines += ["", "The case starts overloaded. Use --secure or --load-scale to simulate it."]
     if counts["unlimited_branches"] == counts["branches_in_service"]:
         lines += ["", "The case has no ratings, so it cannot cascade. Use --assign-ratings."]
-
-    most_loaded = [
-        options.branch_data(grid, row) | {"flow_mw": flow.flow_mw[row], "loading": loading[row]}
-        for row in top
-    ]
-    return Output(
-        lines,
-        {"grid": options.grid_data(balanced), **counts, "most_loaded": most_loaded},
-        {"csv": csv_of(flow.to_frame), "save": lambda path: cascade.save_grid(balanced, path)},
-    )
+    return lines

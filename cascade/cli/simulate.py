@@ -28,8 +28,8 @@ def run(args: argparse.Namespace) -> Output:
     result = simulator.run(outages, buses=buses, generators=generators)
     grid = simulator.grid
 
-    failed = {"branch": [grid.branch_label(row) for row in outages], "bus": buses}
-    failed["generator"] = generators
+    labels = [grid.branch_label(row) for row in outages]
+    failed = {"branch": labels, "bus": buses, "generator": generators}
     named = [f"{kind} {listing(items, limit=20)}" for kind, items in failed.items() if items]
     lines = [*options.grid_lines(grid), "", f"Initial outages: {'; '.join(named)}"]
     data = {

@@ -18,7 +18,7 @@ from cascade.grid.topology import generator_buses, label_islands, reference_rows
 from cascade.results import Result
 from kernels.flow import newton
 from kernels.flow.newton import Complexes
-from kernels.jit import Flags, Floats
+from kernels.jit import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +34,7 @@ class AcFlow(Result):
         flow_mw: By branch row, into the from-end, as is `flow_mvar`; 0 where the branch is out.
         loss_mw: By branch row.
         unserved_mw: The load in islands without a generator.
+        iterations: The Newton steps taken.
     """
 
     grid: Grid
@@ -105,12 +106,9 @@ class AcSolver:
         self._live = supplied[reference][island]
         is_reference = reference[island] == np.arange(grid.n_bus)
         regulated = supplied & (is_reference | (grid.buses.type != PQ_BUS))
-        self._start = _starting_voltages(grid, regulated) * self._live
-
-        running = np.flatnonzero(grid.active_generators)
-        first = running[np.unique(grid.generator_bus_row[running], return_index=True)[1]]
-        self._slack_generators = first[is_reference[grid.generator_bus_row[first]]]
+        self._slack_generators = _first_generators(grid, is_reference)
         self._regulating = grid.active_generators & regulated[grid.generator_bus_row]
+        self._start = _starting_voltages(grid, self._regulating) * self._live
         self._mvar_offset, self._mvar_share = _reactive_shares(grid, self._regulating)
 
         self._ports = admittance.two_ports(admittance.pi_models(grid), closed)
@@ -193,10 +191,16 @@ def _column(name: str, values: ArrayLike | None, default: Floats) -> Floats:
     return default if values is None else checks.one_each(name, values, len(default))
 
 
-def _starting_voltages(grid: Grid, regulated: Flags) -> Complexes:
+def _first_generators(grid: Grid, at_buses: Flags) -> Ints:
+    """The row of the first generator in service at each of these buses that has one."""
+    rows = np.flatnonzero(grid.active_generators & at_buses[grid.generator_bus_row])
+    return rows[np.unique(grid.generator_bus_row[rows], return_index=True)[1]]
+
+
+def _starting_voltages(grid: Grid, regulating: Flags) -> Complexes:
     """The case's voltages, with each regulated bus at the set point of its last generator."""
     magnitude = grid.buses.voltage_pu.copy()
-    rows = np.flatnonzero(grid.active_generators & regulated[grid.generator_bus_row])
+    rows = np.flatnonzero(regulating)
     set_point = grid.generators.voltage_pu[rows]
     if (set_point <= 0).any():
         raise InputError(f"generator row {rows[set_point <= 0][0]}: voltage_pu must be above 0")

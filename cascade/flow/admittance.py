@@ -87,16 +87,6 @@ def assemble(grid: Grid, ports: TwoPorts, shunts_pu: Complexes) -> csr_array:
     return matrix
 
 
-def ybus(grid: Grid, *, outages: ArrayLike = ()) -> csr_array:
-    """The sparse bus admittance matrix of branches and shunts, in per unit and bus row order.
-
-    Args:
-        outages: Branch rows to leave out.
-    """
-    closed = closed_branches(grid, outages)
-    return assemble(grid, two_ports(pi_models(grid), closed), bus_shunts_pu(grid))
-
-
 def lay_out(matrix: csr_array) -> tuple[Ints, Pattern, Matrix]:
     """Order a matrix for elimination: each row's node, the factor's pattern, and the entries."""
     rows, columns = matrix.nonzero()

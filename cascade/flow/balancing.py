@@ -82,9 +82,7 @@ def _share_difference(grid: Grid, island: Ints) -> Grid:
     deficit_mw, home = _deficits_mw(grid, island), island[grid.generator_bus_row]
     output_mw, (low_mw, high_mw) = grid.generators.output_mw, finite_limits_mw(grid)
     room_mw = np.where(deficit_mw[home] > 0, high_mw - output_mw, output_mw - low_mw)
-    room_mw = np.maximum(room_mw, 0.0) * grid.active_generators
-    share = _ratio(np.abs(deficit_mw), sum_by(home, room_mw, len(deficit_mw)))
-    move_mw = (np.sign(deficit_mw) * share)[home] * room_mw
+    move_mw = np.sign(deficit_mw)[home] * _shares_mw(grid, island, np.abs(deficit_mw), room_mw)
     if np.abs(move_mw).sum() < BALANCE_TOLERANCE_MW / 2:
         return grid
     return with_change(
@@ -99,9 +97,8 @@ def _cut_surplus(grid: Grid, island: Ints) -> Grid:
     if not surplus_mw.any():
         return grid
     # Generators give way first; negative loads only if that is not enough.
-    generators, home = grid.generators, island[grid.generator_bus_row]
-    giving_mw = np.maximum(generators.output_mw, 0.0) * grid.active_generators
-    cut_mw = giving_mw * _ratio(surplus_mw, sum_by(home, giving_mw, len(surplus_mw)))[home]
+    generators = grid.generators
+    cut_mw = _shares_mw(grid, island, surplus_mw, generators.output_mw)
     output_mw = generators.output_mw - cut_mw
     min_mw = np.where(cut_mw > 0, np.minimum(generators.min_mw, output_mw), generators.min_mw)
     grid = grid.with_generators(output_mw=output_mw, min_mw=min_mw)
@@ -119,15 +116,21 @@ def _cut_deficit(grid: Grid, island: Ints) -> Grid:
     grid = _shrink_demand(grid, island, deficit_mw)
     # What is left is drawn by generators that cannot run above 0.
     left_mw = np.maximum(_deficits_mw(grid, island), 0.0)
-    generators, home = grid.generators, island[grid.generator_bus_row]
-    drawn_mw = np.maximum(-generators.output_mw, 0.0) * grid.active_generators
-    cut_mw = drawn_mw * _ratio(left_mw, sum_by(home, drawn_mw, len(left_mw)))[home]
+    generators = grid.generators
+    cut_mw = _shares_mw(grid, island, left_mw, -generators.output_mw)
     output_mw = generators.output_mw + cut_mw
     max_mw = np.where(cut_mw > 0, np.maximum(generators.max_mw, output_mw), generators.max_mw)
     return _with_warning(
         grid.with_generators(output_mw=output_mw, max_mw=max_mw),
         f"Dropped {deficit_mw.sum():,.6g} MW of load that the generators in service cannot supply.",
     )
+
+
+def _shares_mw(grid: Grid, island: Ints, needed_mw: Floats, room_mw: Floats) -> Floats:
+    """Each generator's part of what its island needs: by its room, and at most all of that."""
+    home = island[grid.generator_bus_row]
+    room_mw = np.maximum(room_mw, 0.0) * grid.active_generators
+    return room_mw * _ratio(needed_mw, sum_by(home, room_mw, len(needed_mw)))[home]
 
 
 def _shrink_demand(grid: Grid, island: Ints, deficit_mw: Floats) -> Grid:

@@ -48,6 +48,7 @@ def ptdf(
     Args:
         branches: Branch rows, for the result's rows. All by default.
         buses: Bus numbers, for its columns. All by default, in the order of the bus table.
+        threads: All cores by default.
     """
     network = dc_network(grid)
     rows = _branch_rows(grid, branches)
@@ -75,6 +76,7 @@ def lodf(
         outages: Branch rows, for its columns. All by default.
         bridge_value: What fills the column of a bridge, whose outage splits the grid and so has
             no such factors. By default NaN, with a warning. See `bridges`.
+        threads: All cores by default.
     """
     network = dc_network(grid)
     rows, columns = _branch_rows(grid, branches), _branch_rows(grid, outages)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
@@ -20,6 +19,7 @@ from cascade.grid.components import (
 )
 from cascade.grid.coordinates import Coordinates
 from cascade.grid.model import Grid
+from cascade.grid.topology import sum_by
 
 
 class Level(NamedTuple):
@@ -68,7 +68,7 @@ class _Plants(NamedTuple):
     max_mw: Floats
 
 
-def lay_out(n_bus: int, rng: Generator) -> Grid:
+def lay_out(n_bus: int, rng: np.random.Generator) -> Grid:
     """A connected, balanced grid without ratings. Its buses are numbered from 1, level by level."""
     n_generator = round(_GENERATOR_BUS_SHARE * n_bus)
     upper = [round(level.bus_share * n_bus) for level in LEVELS[1:]]
@@ -104,7 +104,7 @@ def lay_out(n_bus: int, rng: Generator) -> Grid:
     )
 
 
-def _substations_km(count: int, side_km: float, rng: Generator) -> Floats:
+def _substations_km(count: int, side_km: float, rng: np.random.Generator) -> Floats:
     """Points in a square: some spread evenly, the others in cities of unequal size."""
     n_urban = round((1 - _RURAL_SHARE) * count)
     weights = rng.lognormal(0.0, 1.0, max(1, n_urban // _SUBSTATIONS_PER_CITY))
@@ -116,7 +116,9 @@ def _substations_km(count: int, side_km: float, rng: Generator) -> Floats:
     return rng.permutation(np.concatenate([urban, rng.uniform(0, side_km, (count - n_urban, 2))]))
 
 
-def _plants(n_generator: int, counts: list[int], capacity_mw: float, rng: Generator) -> _Plants:
+def _plants(
+    n_generator: int, counts: list[int], capacity_mw: float, rng: np.random.Generator
+) -> _Plants:
     """Plants of several equal units. Those too large for one circuit feed a higher level."""
     n_plant = round(n_generator / _UNITS_PER_PLANT)
     units = 1 + rng.multinomial(n_generator - n_plant, rng.dirichlet(np.ones(n_plant)))
@@ -142,7 +144,7 @@ def _generators(buses: Ints, max_mw: Floats, load_mw: float) -> Generators:
     )
 
 
-def _costs(max_mw: Floats, rng: Generator) -> Floats:
+def _costs(max_mw: Floats, rng: np.random.Generator) -> Floats:
     """MATPOWER's quadratic costs. The marginal cost rises by a fifth from no load to full."""
     price = rng.uniform(10.0, 50.0, len(max_mw))
     costs = np.tile([2.0, 0, 0, 3, 0, 0, 0], (len(max_mw), 1))
@@ -150,7 +152,9 @@ def _costs(max_mw: Floats, rng: Generator) -> Floats:
     return costs
 
 
-def _branches(sites_km: Floats, counts: list[int], plants: _Plants, rng: Generator) -> Branches:
+def _branches(
+    sites_km: Floats, counts: list[int], plants: _Plants, rng: np.random.Generator
+) -> Branches:
     """The lines level by level, the transformers between levels, and the generators' own."""
     first_row = np.cumsum([0, *counts])
     lines, transformers = [], []
@@ -164,7 +168,7 @@ def _branches(sites_km: Floats, counts: list[int], plants: _Plants, rng: Generat
     return Branches.from_matrix(np.concatenate([part.to_matrix() for part in lines + transformers]))
 
 
-def _lines(sites_km: Floats, first_row: int, level: Level, rng: Generator) -> Branches:
+def _lines(sites_km: Floats, first_row: int, level: Level, rng: np.random.Generator) -> Branches:
     ends = _corridors(sites_km, rng)
     length_km = np.maximum(_ROUTE_FACTOR * _distances_km(sites_km, ends), _LEAST_LINE_KM)
     base_ohm = level.kv**2 / BASE_MVA
@@ -190,7 +194,7 @@ def _transformers(high_rows: Ints, low_rows: Ints, rating_mva: Floats) -> Branch
     )
 
 
-def _corridors(sites_km: Floats, rng: Generator) -> Ints:
+def _corridors(sites_km: Floats, rng: np.random.Generator) -> Ints:
     """Pairs of neighbours: a shortest spanning tree, and then others that close loops."""
     count = len(sites_km)
     triangles = np.sort(Delaunay(sites_km, qhull_options="QJ").simplices).astype(np.int64)
@@ -201,7 +205,7 @@ def _corridors(sites_km: Floats, rng: Generator) -> Ints:
     in_tree = np.isin(keys, tree.row.astype(np.int64) * count + tree.col)
 
     # Loops favour lines that are short for their surroundings.
-    usual_km = np.bincount(pairs.ravel(), np.repeat(distance_km, 2)) / np.bincount(pairs.ravel())
+    usual_km = sum_by(pairs.ravel(), np.repeat(distance_km, 2)) / np.bincount(pairs.ravel())
     cost = distance_km / usual_km[pairs].min(axis=1)
     cost *= rng.lognormal(0.0, 0.7, len(pairs))
     chosen = np.argsort(np.where(in_tree, 0.0, cost), kind="stable")

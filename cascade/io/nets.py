@@ -79,7 +79,8 @@ def _converted(net: Any) -> dict[str, Any]:
     solvable = to_ppc(net, init="flat", mode="pf", check_connectivity=False)
     if any(name in solvable for name in _ASYMMETRIC_COLUMNS):
         warn(f"{_ORIGIN}: an impedance that differs by direction gets its from-to value")
-    # The public converter sets the options, but drops the rows that are out of service.
+    # The public converter has set the options, but what it returns and what it leaves in the net
+    # both lack the rows that are out of service. Only the private one keeps each in its place.
     net._options["init_va_degree"] = "results"
     case, _ = _pd2ppc(net)
     net.sgen = sgens

@@ -5,8 +5,8 @@ import pytest
 
 import cascade
 from cascade import CascadeWarning, InputError, NumericalError
+from cascade.faults import ybus
 from cascade.flow.ac import AcSolver, ac_flow
-from cascade.flow.admittance import ybus
 from tests.grids import cancelling_pivot_grid, make_grid, parallel_lines, random_grid
 
 
