@@ -6,7 +6,7 @@ from pypower.api import ppoption, rundcopf
 
 import cascade
 from cascade import CascadeWarning, GridError, InputError, NumericalError
-from cascade.flow.dispatch import Dispatcher, limits
+from cascade.flow.dispatch import Dispatcher, limits, program
 from tests.grids import make_grid, parallel_lines, random_grid
 from tests.naive.dispatch import least_cost
 
@@ -134,6 +134,32 @@ def test_solving_again_equals_a_new_dispatch_whatever_came_before():
         changed = replace(grid.with_buses(load_mw=loads[i]), costs=costs)
         assert result.cost == pytest.approx(Dispatcher(changed, secure=True).base.cost, rel=1e-7)
         assert_secure(result.grid)
+
+
+@pytest.fixture
+def _give_up_early(monkeypatch):
+    monkeypatch.setitem(program._OPTIONS, "qp_iteration_limit", 3000)
+
+
+@pytest.mark.usefixtures("_give_up_early")
+def test_quadratic_costs_shed_where_many_buses_would_do_and_leave_no_trace():
+    grid = cascade.load_grid("case14")
+    dispatcher, most_mw = Dispatcher(grid), grid.generators.max_mw
+    before = dispatcher.solve()
+    short = dispatcher.solve(load_mw=6 * grid.buses.load_mw)
+    assert short.output_mw == pytest.approx(most_mw)
+    assert short.shed_mw.sum() == pytest.approx(6 * grid.total_load_mw - most_mw.sum())
+    assert np.array_equal(dispatcher.solve().output_mw, before.output_mw)
+    forced = Dispatcher(grid.with_generators(min_mw=most_mw)).base
+    assert forced.output_mw.sum() == pytest.approx(grid.total_load_mw)
+
+
+@pytest.mark.usefixtures("_give_up_early")
+def test_a_congested_grid_sheds_as_much_with_quadratic_costs_as_with_none():
+    grid = cascade.load_grid("case30")
+    grid = grid.with_buses(load_mw=3 * grid.buses.load_mw)
+    curved, flat = (Dispatcher(g, secure=True).base for g in (grid, replace(grid, costs=None)))
+    assert curved.shed_mw.sum() == pytest.approx(flat.shed_mw.sum())
 
 
 def test_an_unlimited_generator_serves_any_later_load():

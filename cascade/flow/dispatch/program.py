@@ -17,6 +17,7 @@ _OPTIONS = {
 # and their curvature is clear of its tolerances.
 _RETRY_COST_SCALE = 1024.0
 _Status = highspy.HighsModelStatus
+_STUCK = (_Status.kIterationLimit, _Status.kSolveError)
 
 
 class Program:
@@ -24,12 +25,13 @@ class Program:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._reset_options()
 
     def start(self, offers: Offers) -> None:
         """Forget all that went before."""
         self._highs.clearModel()
+        if not self._is_regularised:
+            self._reset_options()
         count = len(offers.linear)
         _require_accepted(
             self._highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
@@ -48,18 +50,36 @@ class Program:
 
     def solve(self) -> Floats | None:
         """The cheapest x, or None if no x is feasible."""
-        self._highs.run()
-        if self._highs.getModelStatus() == _Status.kIterationLimit:
-            linear = _RETRY_COST_SCALE * self._offers.linear
-            self._highs.changeColsCost(len(linear), np.arange(len(linear)), linear)
-            self._set_curvature(_RETRY_COST_SCALE * self._offers.quadratic)
-            self._highs.run()
-        status = self._highs.getModelStatus()
+        status = self._run()
+        if status in _STUCK:
+            status = self._run_scaled(_RETRY_COST_SCALE)
+        if status in _STUCK:
+            # HiGHS adds a trace of curvature to every offer, and can cycle on that among offers of
+            # one price, as those to shed load are.
+            self._highs.setOptionValue("qp_regularization_value", 0.0)
+            self._is_regularised = False
+            status = self._run_scaled(1.0)
         if status == _Status.kInfeasible:
             return None
         if status not in (_Status.kOptimal, _Status.kModelEmpty):
             raise NumericalError(f"the dispatch failed: {self._highs.modelStatusToString(status)}")
         return np.array(self._highs.getSolution().col_value)
+
+    def _reset_options(self) -> None:
+        self._highs.resetOptions()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._is_regularised = True
+
+    def _run(self) -> highspy.HighsModelStatus:
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _run_scaled(self, cost_scale: float) -> highspy.HighsModelStatus:
+        linear = cost_scale * self._offers.linear
+        self._highs.changeColsCost(len(linear), np.arange(len(linear)), linear)
+        self._set_curvature(cost_scale * self._offers.quadratic)
+        return self._run()
 
     def _set_curvature(self, quadratic: Floats) -> None:
         curved, count = np.flatnonzero(quadratic), len(quadratic)
