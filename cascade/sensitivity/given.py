@@ -105,7 +105,10 @@ def _classify(values: Floats, classes: int) -> Ints:
     _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(counts) <= classes:
         return place
-    return ((np.cumsum(counts) - counts) * classes // len(values))[place]
+    by_value = (np.cumsum(counts) - counts) * classes // len(values)
+    # A value that fills a class gets one to itself, or it would hide the few just below it.
+    by_value[counts * classes >= len(values)] += classes
+    return by_value[place]
 
 
 def _first_order(classes: Ints, centred: Floats, squares: Floats) -> Floats:

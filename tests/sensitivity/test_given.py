@@ -40,6 +40,14 @@ def test_equal_inputs_share_a_class(n_values):
     assert indices[1, 1] == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_input_that_is_mostly_at_its_limit_has_an_effect(sign):
+    x = np.minimum(np.arange(20_000) / 200, 1)
+    within = x[:200].var() * 200 / (20_000 - 2)
+    found = given_data(sign * x[:, None], x).first_order
+    assert_allclose(found, 1 - within / x.var(ddof=1))
+
+
 def test_accurate_when_the_mean_dwarfs_the_spread():
     x = uniform(500)
     y = np.round(ishigami(x) * 1024) / 1024
