@@ -14,7 +14,8 @@ import numpy as np
 from cascade import checks, memory
 from cascade.errors import InputError
 from cascade.grid import Grid
-from cascade.jobs import Arrays, Job, run_job
+from cascade.io.files import StrPath
+from cascade.jobs import Arrays, Job, run_job, stage_checkpoint
 from cascade.motifs.counting import count_sets
 from cascade.motifs.graph import LineGraph
 from cascade.motifs.patterns import IS_CONNECTED, NAMES, NUMBERS, PATTERNS, SIZES, checked_size
@@ -43,6 +44,7 @@ def census(
     seed: int = 0,
     threads: int | None = None,
     executor: Any = None,
+    checkpoint: StrPath | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """The `count` of the sets of `k` branches, 1 to 4, by `pattern` and `diameter`.
@@ -53,13 +55,14 @@ def census(
     Args:
         lines_only: As for `classify`, which defines the diameter.
         samples, seed: For the patterns that are sampled.
-        threads, executor, progress: How to run; see docs/long-runs.md.
+        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Each pattern
+            that takes a while has its own checkpoint: "run-line+line.h5" for "run.h5".
     """
     import pandas as pd
 
     graph, patterns = LineGraph(grid, lines_only), np.flatnonzero(checked_size(k) == SIZES)
     running = {"threads": threads, "executor": executor, "progress": progress}
-    taker = CensusTaker(graph, exact_limit, samples, seed, running)
+    taker = CensusTaker(graph, exact_limit, samples, seed, checkpoint, running)
     counts, errors = taker.histograms(patterns)
     rows, bins = np.nonzero(counts)
     return pd.DataFrame(
@@ -74,15 +77,26 @@ def census(
 
 
 class CensusTaker:
-    """Histograms of the diameter. Bin d holds diameter d, and the last one NO_PATH."""
+    """Histograms of the diameter. Bin d holds diameter d, and the last one NO_PATH.
+
+    Args:
+        running: The `threads`, `executor` and `progress` of each pattern's job.
+    """
 
     def __init__(
-        self, graph: LineGraph, exact_limit: int, samples: int, seed: int, running: dict[str, Any]
+        self,
+        graph: LineGraph,
+        exact_limit: int,
+        samples: int,
+        seed: int,
+        checkpoint: StrPath | None,
+        running: dict[str, Any],
     ) -> None:
         self._graph, self._running = graph, running
         self._exact_limit = checks.integer("exact_limit", exact_limit)
         self._samples = checks.integer("samples", samples, at_least=2, at_most=10**6)
         self._seed = checks.integer("seed", seed)
+        self._checkpoint = stage_checkpoint(checkpoint)
         self._threads = thread_count(running["threads"])
 
     @property
@@ -117,17 +131,23 @@ class CensusTaker:
     def _histogram(self, pattern: int, parts: Parts, bins: int) -> tuple[Ints, Floats]:
         anchors, singles = len(parts.anchors), parts.singles
         work = anchors * (math.comb(len(parts.gaps), singles) + len(parts.pairs))
+        # Alike parts can be chosen in any order, and only one order is counted.
         work //= 1 + parts.alike * max(singles, 1)
-        running = self._running | {"label": NAMES[pattern], "unit": "place"}
         if singles > 1 and work > self._exact_limit:
-            job = _Sampling(parts, bins, self._seed)
-            estimates = run_job(job, self._samples, **running)["estimates"]
+            sampling = _Sampling(parts, bins, self._seed)
+            estimates = self._run(sampling, self._samples, NAMES[pattern], "sampled")["estimates"]
             if estimates.any():
                 return _scaled(estimates, self._totals[pattern])
         counting = _Counting(parts, bins)
         if work < _SMALL_WORK:
             return counting.new_worker()(0, anchors)["counts"], np.zeros(bins)
-        return run_job(counting, anchors, **running)["counts"], np.zeros(bins)
+        return self._run(counting, anchors, NAMES[pattern])["counts"], np.zeros(bins)
+
+    def _run(self, job: Job, count: int, pattern: str, stage: str | None = None) -> Arrays:
+        checkpoint = stage_checkpoint(self._checkpoint, pattern, stage)
+        return run_job(
+            job, count, checkpoint=checkpoint, label=pattern, unit="place", **self._running
+        )
 
     @cached_property
     def _totals(self) -> list[int]:
@@ -175,6 +195,8 @@ def _scaled(estimates: Floats, total: int) -> tuple[Ints, Floats]:
 class _Counting(Job):
     """An item is an anchor."""
 
+    name = "census_counting"
+
     parts: Parts
     bins: int
 
@@ -187,7 +209,7 @@ class _Counting(Job):
         def count(first: int, end: int) -> Arrays:
             counts = np.zeros(self.bins, np.int64)
             count_diameters(self.parts, work, first, end, counts)
-            counts[0] = 0
+            counts[0] = 0  # the sets whose parts touch, which have another pattern
             return {"counts": counts}
 
         return count
@@ -199,6 +221,8 @@ class _Counting(Job):
 @dataclass(frozen=True)
 class _Sampling(Job):
     """An item is a sample."""
+
+    name = "census_sampling"
 
     parts: Parts
     bins: int

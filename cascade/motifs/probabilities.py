@@ -12,6 +12,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import counted
 from cascade.grid import Grid
+from cascade.io.files import StrPath
 from cascade.motifs.counting import count_sets
 from cascade.motifs.diameters import EXACT_LIMIT, SAMPLES, CensusTaker
 from cascade.motifs.graph import LineGraph
@@ -94,6 +95,7 @@ def fit(
     seed: int = 0,
     threads: int | None = None,
     executor: Any = None,
+    checkpoint: StrPath | None = None,
     progress: bool = False,
 ) -> MotifModel:
     """Fit P(set) = P(k) P(pattern | k) P(diameter | pattern) / the sets in that class.
@@ -105,11 +107,11 @@ def fit(
             initial outages count. Single lines are skipped.
         lines_only: As for `classify`. By default the choice of `screen`, or else False.
         branch_rows: For `Records` that name their lines: the branch row of each name.
-        exact_limit, samples, seed, threads, executor, progress: As for `census`.
+        exact_limit, samples, seed, threads, executor, checkpoint, progress: As for `census`.
     """
     graph = graph_for(grid, observed, lines_only)
     running = {"threads": threads, "executor": executor, "progress": progress}
-    taker = CensusTaker(graph, exact_limit, samples, seed, running)
+    taker = CensusTaker(graph, exact_limit, samples, seed, checkpoint, running)
     lines = observed_lines(graph, observed, branch_rows)
     patterns = graph.patterns(lines)
     shares = np.bincount(patterns, minlength=len(PATTERNS)) / len(patterns)

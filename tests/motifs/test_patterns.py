@@ -92,6 +92,22 @@ def test_sampled_diameters_lie_within_their_error_bars():
     assert 0.5 < scores.std() < 1.5
 
 
+def test_a_census_resumes_and_extends(tmp_path):
+    grid, run = cascade.load_grid("case118"), {"checkpoint": tmp_path / "run.h5", "threads": 1}
+    motifs.census(grid, k=3, exact_limit=0, samples=5, **run)
+    extended = motifs.census(grid, k=3, exact_limit=0, samples=9, **run)
+    assert extended.equals(motifs.census(grid, k=3, exact_limit=0, samples=9))
+    with pytest.raises(InputError, match="another seed"):
+        motifs.census(grid, k=3, exact_limit=0, samples=9, seed=1, **run)
+
+    observed = [[0, 50, 100]]
+    for _ in range(2):
+        model = motifs.fit(grid, observed, **run)
+        assert model.to_frame().equals(motifs.fit(grid, observed).to_frame())
+    files = {path.name for path in tmp_path.iterdir()}
+    assert files == {"run-line+line+line.h5", "run-line+line+line-sampled.h5"}
+
+
 def test_counts_of_a_large_grid(reference_grid):
     grid = reference_grid("west10k")
     for k in (2, 3, 4):
