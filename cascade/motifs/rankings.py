@@ -17,7 +17,7 @@ from cascade.grid import Grid
 from cascade.io.store import Storable, Tree
 from cascade.motifs.plots import plot_ranking
 from cascade.results import Result
-from cascade.runner import checked_seed
+from cascade.runner import checked_seed, stop_if_cancelled
 from kernels.jit import Floats, Ints
 from kernels.motifs.lines import MOST_LINES
 
@@ -158,8 +158,11 @@ def per_set(name: str, values: Any, count: int) -> Floats:
 
 def evaluate(name: str, function: SetFunction, members: Ints) -> Floats:
     """What a user's function returns for each set."""
-    sets = map(as_tuple, members)
-    return np.array([checks.number(f"the {name} of {rows}", function(rows)) for rows in sets])
+    values = np.empty(len(members))
+    for i, rows in enumerate(map(as_tuple, members)):
+        stop_if_cancelled()
+        values[i] = checks.number(f"the {name} of {rows}", function(rows))
+    return values
 
 
 def random_ranking(grid: Grid, sets: Any, *, seed: int | None = None) -> Ranking:
@@ -184,7 +187,7 @@ def compare(
     from scipy.stats import spearmanr
 
     both = isinstance(ranking, Ranking) and isinstance(reference, Ranking)
-    if both and not np.array_equal(np.sort(ranking.members), np.sort(reference.members)):
+    if both and not np.array_equal(_sorted_sets(ranking), _sorted_sets(reference)):
         raise InputError("the two rankings must be of the same sets, given in the same order")
     scores, truth = (x.score if isinstance(x, Ranking) else x for x in (ranking, reference))
     scores = checks.floats("ranking", scores).ravel()
@@ -203,6 +206,12 @@ def compare(
         f1=2 * hits / (top + severe),
         spearman=float(spearmanr(scores, truth).statistic) if varies else None,
     )
+
+
+def _sorted_sets(ranking: Ranking) -> Ints:
+    """Each set in ascending order, less the columns that hold only padding."""
+    members = np.sort(ranking.members)
+    return members[:, (members != PADDING).any(axis=0)]
 
 
 def _descending(scores: Floats) -> Ints:

@@ -176,6 +176,13 @@ def test_comparing_rankings(grid, ranking):
         motifs.compare(ranking, motifs.random_ranking(grid, ranking.sets[::-1]))
 
 
+def test_rankings_compare_whatever_their_padding(grid):
+    pairs = motifs.screen(grid, k=[2, 3], connected=True, loading=lambda s: sum(s) * (len(s) == 2))
+    by_risk = motifs.rank(grid, pairs.sets, probability=np.ones(len(pairs)), impact=sum)
+    assert (pairs.members.shape[1], by_risk.members.shape[1]) == (3, 2)
+    assert motifs.compare(pairs, by_risk).spearman == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
