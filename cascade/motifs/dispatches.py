@@ -34,10 +34,21 @@ def read_dispatches(source: Any, **options: Any) -> tuple[list[str], Floats]:
         source = pd.DataFrame([source])
     if not isinstance(source, pd.DataFrame):
         source = read_table(source, [_LABEL], others="number", **options)
-    table = source.loc[:, [heading_key(name) != _LABEL.name for name in source.columns]]
+    is_label = np.array([heading_key(name) == _LABEL.name for name in source.columns], bool)
+    table = source.loc[:, ~is_label]
     if table.empty:
         raise InputError("the table of dispatches is empty")
-    return [str(name) for name in table], checks.floats("dispatches", table.to_numpy())
+    if (cells := table.to_numpy()).dtype == object:  # The reader is slower, but names a bad cell.
+        cells = read_table(table.reset_index(drop=True), [], others="number", **options).to_numpy()
+    values = checks.floats("dispatches", cells)
+    if _ends_in_totals([source.index[-1], *source.iloc[-1, is_label]], values):
+        raise InputError("the last row of the dispatches is the total of the others; delete it")
+    return [str(name) for name in table], values
+
+
+def _ends_in_totals(last_labels: list[Any], values: Floats) -> bool:
+    named = any(heading_key(label) in ("total", "totals", "sum") for label in last_labels)
+    return named and len(values) > 2 and np.allclose(values[-1], values[:-1].sum(axis=0), rtol=0.01)
 
 
 class DispatchColumns:

@@ -34,10 +34,11 @@ class Layout(NamedTuple):
 def read_problem(source: TableSource, **options: Any) -> dict[str, Any]:
     """A problem dict from a table with a row per input."""
     table = read_table(source, _PROBLEM_COLUMNS, **options)
-    problem = {
-        "names": table["name"].tolist(),
-        "bounds": table[["low", "high"]].to_numpy().tolist(),
-    }
+    names, bounds = table["name"].tolist(), table[["low", "high"]].to_numpy()
+    if len(names) > 2 and names[-1].lower() in ("total", "totals", "sum"):
+        is_sum = np.isclose(bounds[-1:], bounds[:-1].sum(axis=0), rtol=0.01).all(axis=1)
+        refuse_rows(table[-1:], is_sum, "this is the sum of the rows above; delete or move it")
+    problem = {"names": names, "bounds": bounds.tolist()}
     if "distribution" in table:
         dists = table["distribution"].str.lower().map(_DISTRIBUTIONS)
         refuse_rows(table, dists.isna(), "the distribution must be unif, logunif or integer")

@@ -33,6 +33,14 @@ def test_design(cli, tmp_path):
     assert (tmp_path / "new.csv").read_text() == (tmp_path / "design.csv").read_text()
 
 
+@pytest.mark.parametrize(("last", "status"), [("Total,0.5,7.5,", 2), ("Total,0.5,2,", 0)])
+def test_a_row_of_totals_is_no_input(cli, tmp_path, last, status):
+    (tmp_path / "problem.csv").write_text(PROBLEM + last)
+    answer = cli("sensitivity", "design", "problem.csv", "new.csv", "--blocks", 2)
+    assert answer[0] == status
+    assert ("line 5 of the table: this is the sum" in answer[2]) == (status == 2)
+
+
 def test_sequences(cli):
     runs = sensitivity.evaluate_sequences(toy_cascade, DESIGN)
     rows = [

@@ -59,6 +59,21 @@ def test_a_dispatch_without_a_power_flow_is_flagged(ranking, tmp_path):
         motifs.dispatch_risk(ranking, table[1:2])
 
 
+def test_a_row_of_totals_is_no_dispatch(ranking, tmp_path):
+    table = pd.DataFrame({"load_mw_3": [100, 200, 300]}, ["night", "day", "Total"])
+    table.to_csv(tmp_path / "dispatches.csv", index_label="Dispatch")
+    for source in table, tmp_path / "dispatches.csv":
+        with pytest.raises(InputError, match="total of the others"):
+            motifs.dispatch_risk(ranking, source)
+    assert len(motifs.dispatch_risk(ranking, table.reset_index(drop=True)).values) == 3
+
+
+def test_columns_of_any_numeric_type():
+    table = pd.DataFrame({"a": [1, 2], "b": [0.5, 1]}).convert_dtypes().rename_axis("hour")
+    found = motifs.DispatchRisk.from_frame(table, [1, 2])
+    assert found.values.tolist() == [[1, 0.5], [2, 1]]
+
+
 def test_own_impact(ranking):
     own = motifs.rank(ranking.grid, [[0, 1]], probability=[0.5], impact=[1])
     table = pd.DataFrame({"output_mw_2": [10, 30]})
@@ -120,6 +135,7 @@ def test_importances_name_their_extra(plane, monkeypatch):
         ({"load_mw_40": [1]}, "no bus numbered 40"),
         ({"load_mw_3": [1], "Load MW 3": [1]}, "more than one column"),
         ({"load_mw_3": [np.nan]}, "finite"),
+        ({"load_mw_3": [1, "high"]}, "row 1: load_mw_3 'high'"),
         ({"load_mw_3": []}, "empty"),
     ],
 )

@@ -63,6 +63,13 @@ def test_frames_give_the_names_and_a_constant_output_warns():
     assert repr(indices) == "GivenDataIndices(3 factors, 2 outputs, 50 samples)"
 
 
+def test_a_frame_may_mix_flags_with_numbers():
+    x = uniform(50)
+    frame = pd.DataFrame({"a": x[:, 0], "on": x[:, 1] > 0})
+    for inputs in frame, frame.convert_dtypes():
+        assert given_data(inputs, frame["on"]).first_order[1] == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("x", "y", "options", "message"),
     [
