@@ -32,7 +32,8 @@ from cascade.motifs.risk_maps import RiskMap
 from cascade.motifs.risks import RiskRanking
 from cascade.results import Result
 from cascade.runner import Worker, stop_if_cancelled, thread_count
-from kernels.jit import Flags, Floats
+from kernels.faults.tables import Workspace
+from kernels.jit import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +88,8 @@ class DispatchRisk(Result, Storable):
         import pandas as pd
 
         summary = {"system_risk": self.system_risk, "tercile": self.tercile}
-        columns = dict(zip(self.names, self.values.T, strict=True))
+        named = zip(self.names, self.values.T, strict=True)
+        columns = {name: values for name, values in named if name not in summary}
         return pd.DataFrame({"dispatch": np.arange(len(self.values)), **summary, **columns})
 
     def plot(self, ax: Axes | None = None, *, columns: Sequence[str] | None = None) -> Axes:
@@ -95,14 +97,7 @@ class DispatchRisk(Result, Storable):
 
         By default those are the generators' outputs: the 12 that vary most.
         """
-        if columns is None:
-            places = np.flatnonzero([name.startswith("output_mw") for name in self.names])
-            places = places if len(places) else np.arange(len(self.names))
-            places = np.sort(places[np.argsort(-self.values[:, places].std(axis=0))[:_MOST_AXES]])
-        elif len(columns) == 0 or not set(columns) <= set(self.names):
-            raise InputError(f"columns must be a list of names among {listing(self.names)}")
-        else:
-            places = np.array([self.names.index(name) for name in columns])
+        places = self._most_varied() if columns is None else self._places(columns)
         names = [self.names[place] for place in places]
         return plot_parallel(names, self.values[:, places], self.tercile, ax)
 
@@ -145,6 +140,17 @@ class DispatchRisk(Result, Storable):
         return (
             f"DispatchRisk({counted(len(self.values), 'dispatch')}, risk {low:.4g} to {high:.4g})"
         )
+
+    def _most_varied(self) -> Ints:
+        places = np.flatnonzero([name.startswith("output_mw") for name in self.names])
+        places = places if len(places) else np.arange(len(self.names))
+        return np.sort(places[np.argsort(-self.values[:, places].std(axis=0))[:_MOST_AXES]])
+
+    def _places(self, columns: Any) -> Ints:
+        names = list(columns) if np.iterable(columns) else []
+        if not names or not all(isinstance(name, str) and name in self.names for name in names):
+            raise InputError(f"columns must be a list of names among {listing(self.names)}")
+        return np.array([self.names.index(name) for name in names])
 
     def _to_stored(self) -> Tree:
         arrays = {"values": self.values, "system_risk": self.system_risk}
@@ -256,7 +262,7 @@ class _Dispatching(Job):
             )
         }
 
-    def _risk(self, model: ImpactModel, work: Any, dispatch: dict[str, Floats]) -> float:
+    def _risk(self, model: ImpactModel, work: Workspace, dispatch: dict[str, Floats]) -> float:
         try:
             prefault = model.prefault(dispatch)
         except NumericalError:

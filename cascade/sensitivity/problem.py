@@ -48,7 +48,7 @@ class Problem:
                 "problem must be a dict such as {'names': ['load'], 'bounds': [[0.7, 1.2]]}"
             )
         names = checked_names("the problem's 'names'", problem["names"])
-        if problem.get("num_vars", len(names)) != len(names):
+        if not np.array_equal(problem.get("num_vars", len(names)), len(names)):
             raise InputError(
                 f"the problem has {len(names)} names, but 'num_vars' is {problem['num_vars']!r}"
             )
@@ -104,7 +104,8 @@ class Problem:
 
 def _per_input(problem: Mapping[str, Any], key: str, default: list[Any]) -> list[Any]:
     given = default if problem.get(key) is None else problem[key]
-    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != len(default):
+    is_list = hasattr(given, "__len__") and getattr(given, "ndim", 1) > 0
+    if not is_list or isinstance(given, str) or len(given) != len(default):
         raise InputError(f"the problem's {key!r} must be a list with one entry per name")
     return list(given)
 

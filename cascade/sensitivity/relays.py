@@ -1,5 +1,6 @@
 """Relays as codes, and their groups."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -48,12 +49,17 @@ def group_relays(relays: Sequence[Relay], by: Grouping) -> tuple[Names, Ints]:
         raise InputError(
             f"by gives no group for relay {listing(missing)}; map a relay to None to leave it out"
         )
-    labels = {relay: str(group) for relay, group in table.items() if group is not None}
+    labels = {relay: str(group) for relay, group in table.items() if not _is_blank(group)}
     number = {label: place for place, label in enumerate(dict.fromkeys(labels.values()))}
     if not number:
         raise InputError("by puts no relay in a group, or no relay has operated")
     groups = [number[labels[relay]] if relay in labels else -1 for relay in relays]
     return tuple(number), np.array(groups, np.int64)
+
+
+def _is_blank(group: Any) -> bool:
+    """None, or the NaN that pandas puts in its place."""
+    return group is None or (isinstance(group, float) and math.isnan(group))
 
 
 def _as_table(relays: Sequence[Relay], by: Any) -> dict[Any, Any]:

@@ -92,6 +92,14 @@ def test_terciles_are_equal_groups_in_order(plane):
     ax = plane[1].plot(columns=["a", "$c$"])
     assert [label.get_text() for label in ax.get_xticklabels()] == ["a", r"\$c\$"]
     assert len(plane[1].plot().collections) == 3
+    for columns in 3, [], ["z"], [["a"]]:
+        with pytest.raises(InputError, match="a list of names"):
+            plane[1].plot(columns=columns)
+
+
+def test_no_column_takes_the_place_of_the_risk():
+    found = motifs.DispatchRisk.from_frame(pd.DataFrame({"system_risk": [0, 0]}), [1, 2])
+    assert list(found.to_frame()["system_risk"]) == [1, 2]
 
 
 def test_the_map_projects_new_dispatches(plane):

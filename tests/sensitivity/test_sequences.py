@@ -50,7 +50,8 @@ def test_any_batching_and_merging_gives_the_same_bits(seed):
 def test_groups_equal_their_own_dense_matrices(keep_positions):
     blocks = split(random_sequences(1), 3)
     types = ["volt", "freq", "volt", None, "freq", "volt", "freq"]
-    for by in (types, dict(enumerate(types)), pd.Series(types), types.__getitem__):
+    with_nan = pd.Series(types, dtype="category")
+    for by in (types, dict(enumerate(types)), pd.Series(types), with_nan, types.__getitem__):
         indices = sequence_sobol(*blocks, by=by, keep_positions=keep_positions)
         assert sorted(indices.outputs) == ["freq", "volt"]
         for name, members in ("volt", {0, 2, 5}), ("freq", {1, 4, 6}):
