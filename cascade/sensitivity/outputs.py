@@ -44,9 +44,10 @@ def output_table(y: Any, names: Any, n_runs: int) -> OutputTable:
 def real_array(name: str, values: Any) -> Floats:
     """`values` as floats with one entry per run. It may be the caller's own array."""
     try:
-        if _is_numeric_frame(values):
-            values = values.to_numpy(np.float64, na_value=np.nan)  # Mixed types give objects.
-        array = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
+        array = np.asarray(values)
+        if array.dtype == object and _is_numeric_frame(values):  # with flags, or nullable numbers
+            array = values.to_numpy(np.float64, na_value=np.nan)
+        array = array.astype(np.float64, order="C", casting="same_kind", copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be real numbers, of the same shape in every run") from None
     if array.ndim == 0 or 0 in array.shape[1:]:

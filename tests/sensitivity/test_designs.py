@@ -89,6 +89,8 @@ def test_blocks_that_do_not_belong_are_refused():
     [
         ({"names": "xyz"}, "list of names"),
         ({"num_vars": 2}, "'num_vars' is 2"),
+        ({"num_vars": np.arange(2)}, "'num_vars' is array"),
+        ({"bounds": np.array(3)}, "one entry per name"),
         ({"bounds": [[0, 1]]}, "one entry per name"),
         ({"bounds": [[0, 1], [1, 1], [0, 1]]}, "lower bound of 'y'"),
         ({"bounds": [[0, 1], [0, np.nan], [0, 1]]}, "bounds of 'y' must be finite"),
