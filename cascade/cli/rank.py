@@ -1,10 +1,10 @@
 """`cascade rank`."""
 
+from __future__ import annotations
+
 import argparse
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cascade
 from cascade import Grid, faults, motifs
@@ -15,7 +15,11 @@ from cascade.faults.impacts import WEIGHTS, ImpactModel
 from cascade.faults.prefault import PREFAULT_STATES
 from cascade.io.tables import Column, read_table
 from cascade.motifs.dispatches import DispatchColumns, read_dispatches
+from cascade.motifs.plots import TERCILES
 from cascade.motifs.screening import THRESHOLD
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DEFAULT = "default: %(default)s"
 _NAME_COLUMNS = (
@@ -26,6 +30,20 @@ _NAME_COLUMNS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_case_arguments(parser)
+    _add_set_arguments(parser)
+    _add_fault_arguments(parser)
+    parser.add_argument("--top", type=int, default=10, metavar="N", help=f"sets shown; {_DEFAULT}")
+    options.add_table_arguments(parser)
+    options.add_job_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="the whole ranking",
+        save="the ranking, for cascade.load",
+        dispatch_csv="the dispatches with their system risk",
+    )
+
+
+def _add_set_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("contingencies")
     options.add_integer_list(group, "--k", "SIZE", "the lines in a set, 2 to 4; default: 2")
     group.add_argument(
@@ -45,6 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--day-first", action=argparse.BooleanOptionalAction, help="if the log's dates do not tell"
     )
 
+
+def _add_fault_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("short circuits")
     group.add_argument("--machines", metavar="FILE", help="columns generator, x_pu and base_mva")
     group.add_argument(
@@ -54,64 +74,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--weights", choices=WEIGHTS, default="sensitivity", help=_DEFAULT)
     group.add_argument("--dispatches", metavar="FILE", help="also find the system risk of these")
 
-    parser.add_argument("--top", type=int, default=10, metavar="N", help=f"sets shown; {_DEFAULT}")
-    options.add_table_arguments(parser)
-    options.add_job_arguments(parser)
-    add_output_arguments(
-        parser,
-        csv="the whole ranking",
-        save="the ranking, for cascade.load",
-        dispatch_csv="the dispatches with their system risk",
-    )
-
 
 def run(args: argparse.Namespace) -> Output:
     _check_arguments(args)
     # All files are read before any long work.
     grid, reading = options.prepared_grid(args), options.table_options(args)
-    fault_options = {
-        "position": args.position,
-        "machine_x_pu": faults.machine_reactances(grid, args.machines, **reading),
-        "prefault": args.prefault,
-        "weights": args.weights,
-    }
-    ImpactModel(grid, **fault_options).prefault({})
+    fault_options = _fault_options(args, grid)
     if args.dispatches is not None:
         DispatchColumns(grid, read_dispatches(args.dispatches, **reading)[0])
-    observed = _logged(args) if args.log is not None else {}
+    logged = {} if args.log is None else _logged(args)
 
-    sets = motifs.screen(
-        grid,
-        k=args.k or 2,
-        threshold=args.threshold,
-        connected=args.connected,
-        lines_only=args.lines_only,
-        **options.job_options(args),
-    )
-    observed = {"observed": sets, "lines_only": args.lines_only} | observed
-    running = options.job_options(args)
-    del running["checkpoint"]
-    model = motifs.fit(grid, **observed, **running)
+    sets = _screen(args, grid)
+    observed = {"observed": sets, "lines_only": args.lines_only} | logged
+    # The fit is short beside the other stages, so it keeps no checkpoint.
+    model = motifs.fit(grid, **observed, **options.job_options(args) | {"checkpoint": None})
     ranking = motifs.rank(
         grid, sets, probability=model, **fault_options, **options.job_options(args, "impacts")
     )
-    lines, data = _summary(grid, sets, model, ranking, args.top)
-    if args.log is not None or not args.connected:  # Or else we chose the patterns ourselves.
-        tests = motifs.motif_test(grid, **observed)
-        lines += ["", f"Motifs: {', '.join(tests['pattern'][tests['is_motif']]) or 'none'}."]
-        data["patterns"] = tests.to_dict("records")
-    files: dict[str, Callable[[Path], object]] = {
-        "csv": csv_of(lambda: ranking.to_frame().reset_index()),
-        "save": partial(cascade.save, ranking),
-    }
+    parts = [Output(options.grid_lines(grid), {"grid": options.grid_data(grid)})]
+    parts.append(_ranking_output(sets, model, ranking, args.top))
+    if logged or not args.connected:  # Or else we chose the patterns ourselves.
+        parts.append(_motif_output(motifs.motif_test(grid, **observed)))
     if args.dispatches is not None:
-        risk = motifs.dispatch_risk(
-            ranking, args.dispatches, **reading, **options.job_options(args, "dispatches")
-        )
-        lines += ["", *_dispatch_lines(risk)]
-        data["dispatches"] = {"system_risk": risk.system_risk, "tercile": risk.tercile}
-        files["dispatch_csv"] = csv_of(risk.to_frame)
-    return Output(lines, data, files)
+        job = options.job_options(args, "dispatches")
+        risk = motifs.dispatch_risk(ranking, args.dispatches, **reading, **job)
+        parts.append(_dispatch_output(risk))
+    return _joined(parts)
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
@@ -123,7 +111,17 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError("--top must be at least 1, and --k must be 2, 3 or 4")
 
 
+def _fault_options(args: argparse.Namespace, grid: Grid) -> dict[str, Any]:
+    """Those of `motifs.rank`, once they are known to give a pre-fault state."""
+    machine_x_pu = faults.machine_reactances(grid, args.machines, **options.table_options(args))
+    chosen = {name: getattr(args, name) for name in ("position", "prefault", "weights")}
+    chosen["machine_x_pu"] = machine_x_pu
+    ImpactModel(grid, **chosen).prefault({})
+    return chosen
+
+
 def _logged(args: argparse.Namespace) -> dict[str, Any]:
+    """The outage log, as arguments of `motifs.fit`."""
     names = read_table(args.line_names, _NAME_COLUMNS, **options.table_options(args))
     if len(repeated := names["name"][names["name"].duplicated()]):
         raise InputError(f"{args.line_names} lists {listing(repeated)} more than once")
@@ -133,13 +131,20 @@ def _logged(args: argparse.Namespace) -> dict[str, Any]:
     return {"observed": records, "branch_rows": dict(names.itertuples(index=False))}
 
 
-def _summary(
-    grid: Grid,
-    sets: motifs.Ranking,
-    model: motifs.MotifModel,
-    ranking: motifs.RiskRanking,
-    top: int,
-) -> tuple[list[str], dict[str, Any]]:
+def _screen(args: argparse.Namespace, grid: Grid) -> motifs.Ranking:
+    return motifs.screen(
+        grid,
+        k=args.k or 2,
+        threshold=args.threshold,
+        connected=args.connected,
+        lines_only=args.lines_only,
+        **options.job_options(args),
+    )
+
+
+def _ranking_output(
+    sets: motifs.Ranking, model: motifs.MotifModel, ranking: motifs.RiskRanking, top: int
+) -> Output:
     details = ("pattern", "diameter", "faulted", "probability", "impact", "risk")
     shown = [
         {"branches": rows, **{name: getattr(ranking, name)[place] for name in details}}
@@ -147,7 +152,7 @@ def _summary(
     ]
     rows = [
         (
-            ", ".join(map(grid.branch_label, item["branches"])),
+            ", ".join(map(ranking.grid.branch_label, item["branches"])),
             item["pattern"],
             item["diameter"],
             *(f"{item[name]:.4g}" for name in ("probability", "impact", "risk")),
@@ -155,8 +160,6 @@ def _summary(
         for item in shown
     ]
     lines = [
-        *options.grid_lines(grid),
-        "",
         f"{len(sets):,} of {counted(sets.options['tried'], 'set')} load a branch above "
         f"{sets.options['threshold']:g}. Their system risk is {ranking.system_risk:.4g}, with "
         f"probabilities from {counted(model.n_observed, 'contingency', 'contingencies')}.",
@@ -164,21 +167,39 @@ def _summary(
         *table(["branches (buses)", "pattern", "diameter", "probability", "impact", "risk"], rows),
     ]
     data = {
-        "grid": options.grid_data(grid),
         "tried": sets.options["tried"],
         "ranked": len(ranking),
         "observed": model.n_observed,
         "system_risk": ranking.system_risk,
         "top": shown,
     }
-    return lines, data
+    whole = csv_of(lambda: ranking.to_frame().reset_index())
+    return Output(lines, data, {"csv": whole, "save": partial(cascade.save, ranking)})
 
 
-def _dispatch_lines(risk: motifs.DispatchRisk) -> list[str]:
-    groups = {name: risk.system_risk[risk.tercile == name] for name in ("low", "medium", "high")}
+def _motif_output(tests: pd.DataFrame) -> Output:
+    found = ", ".join(tests["pattern"][tests["is_motif"]]) or "none"
+    return Output([f"Motifs: {found}."], {"patterns": tests.to_dict("records")})
+
+
+def _dispatch_output(risk: motifs.DispatchRisk) -> Output:
+    groups = {name: risk.system_risk[risk.tercile == name] for name in TERCILES}
     rows = [
         (name, f"{len(risks):,}", f"{risks.min():.4g}", f"{risks.max():.4g}")
         for name, risks in groups.items()
         if len(risks)
     ]
-    return table(["system risk", "dispatches", "from", "to"], rows)
+    return Output(
+        table(["system risk", "dispatches", "from", "to"], rows),
+        {"dispatches": {"system_risk": risk.system_risk, "tercile": risk.tercile}},
+        {"dispatch_csv": csv_of(risk.to_frame)},
+    )
+
+
+def _joined(parts: list[Output]) -> Output:
+    """One after the other, with an empty line between them."""
+    return Output(
+        [line for part in parts for line in ("", *part.lines)][1:],
+        {key: value for part in parts for key, value in part.data.items()},
+        {key: write for part in parts for key, write in part.files.items()},
+    )

@@ -154,7 +154,9 @@ def _add_loads(parser: _Parser) -> None:
     group.add_argument("--rule", choices=RULES, default="instant", help=f"of the relays{_DEFAULT}")
     group.add_argument("--percentile", type=float, default=PERCENTILE, help=f"of shed{_DEFAULT}")
     group = parser.add_argument_group("analysis")
-    group.add_argument("--method", choices=_METHODS, default=_METHODS[0], help=_DEFAULT[2:])
+    group.add_argument(
+        "--method", choices=_METHODS, default=_METHODS[0], help="default: %(default)s"
+    )
     group.add_argument(
         "--samples", type=int, default=1024, help=f"or blocks, or trajectories{_DEFAULT}"
     )
@@ -223,9 +225,10 @@ def _show(indices: _Indices, title: str) -> Output:
 def _table(indices: _Indices, heading: str) -> list[str]:
     """The leading factors of one output."""
     frame = indices.to_frame()
-    if not frame.iloc[:, -1].any():
+    rank = frame.columns[-1]  # that of the method's main index
+    if not frame[rank].any():
         return [f"  {heading or 'the output'} is constant, so it has no index"]
-    frame = frame.sort_values(frame.columns[-1], kind="stable").set_index("factor")
+    frame = frame.sort_values(rank, kind="stable").set_index("factor")
     frame = frame.select_dtypes(float).rename(columns=lambda name: name.replace("_", " "))
     form = "{:.4g}" if isinstance(indices, MorrisIndices) else "{:z.3f}"
     rows = [[name, *map(form.format, row)] for name, row in frame[:_SHOWN_FACTORS].iterrows()]

@@ -112,10 +112,7 @@ def rank(
     """
     running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
     if isinstance(probability, MotifModel):
-        check_same_branches(grid, probability)
-        if lines_only not in (None, probability.lines_only):
-            raise InputError(f"the model was fitted with lines_only={probability.lines_only}")
-        lines_only = probability.lines_only
+        lines_only = _lines_only_of(probability, grid, lines_only)
     graph, options = graph_for(grid, sets, lines_only), {}
     if impact is None:
         model = ImpactModel(grid, position, machine_x_pu, prefault, weights)
@@ -124,7 +121,7 @@ def rank(
     if sets is None:
         sets = screen(grid, lines_only=graph.lines_only, **running)
     elif isinstance(sets, Iterator):
-        sets = list(sets)
+        sets = list(sets)  # `fit` reads them again.
     members = _distinct(members_of(grid, sets))
     lines = graph.numbered(members)
     patterns, diameters = graph.patterns(lines), graph.diameters(lines, threads)
@@ -152,6 +149,14 @@ def rank(
         impact=impacts,
         faulted=faulted,
     )
+
+
+def _lines_only_of(model: MotifModel, grid: Grid, asked: bool | None) -> bool:
+    """The model's choice, once the model is known to suit the call."""
+    check_same_branches(grid, model)
+    if asked not in (None, model.lines_only):
+        raise InputError(f"the model was fitted with lines_only={model.lines_only}")
+    return model.lines_only
 
 
 def _distinct(members: Ints) -> Ints:
@@ -190,6 +195,8 @@ def _own_impacts(impact: Any, members: Ints, running: dict[str, Any]) -> Floats:
 
 @dataclass(frozen=True)
 class _OwnImpact(Job):
+    """An item is a set."""
+
     name = "own_impact"
 
     function: SetFunction
