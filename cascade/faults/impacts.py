@@ -49,7 +49,7 @@ def impact(
     (eq. 3.22 of Rajagopal's thesis). It is 0 where no generator reaches the fault.
 
     Args:
-        sets: Branch rows: a 2-D array or a ragged list.
+        sets: Up to 16 branch rows each: a 2-D array or a ragged list.
         position: The share of the branch between its from-end and the fault.
         machine_x_pu: By generator row; typical values by default. See `machine_reactances`.
         prefault: "ac" starts from the AC power flow. "flat" starts from 1 pu everywhere, and

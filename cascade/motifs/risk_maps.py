@@ -43,6 +43,10 @@ class RiskMap:
         self.points, self.system_risk = (values - self._mean) @ self._axes, system_risk
         self.explained = strengths[:2] ** 2 / np.sum(strengths**2)
 
+    def to_frame(self) -> pd.DataFrame:
+        """One row per dispatch that the map was made from: `pc1`, `pc2` and its `system_risk`."""
+        return _frame(self.points, self.system_risk)
+
     def project(self, dispatches: Any) -> pd.DataFrame:
         """Place dispatches on the map: a table with its columns, or one row of such a table.
 
@@ -50,7 +54,6 @@ class RiskMap:
             `pc1`, `pc2`, the `system_risk` that the map shows there, and whether that is `inside`
             the area that it covers. Outside, the risk is that of the nearest dispatch.
         """
-        import pandas as pd
         from scipy.interpolate import griddata
 
         headings, values = read_dispatches(dispatches)
@@ -64,10 +67,7 @@ class RiskMap:
             griddata(self.points, self.system_risk, points, how) for how in ("linear", "nearest")
         )
         inside = ~np.isnan(between)
-        risk = np.where(inside, between, nearest)
-        return pd.DataFrame(
-            {"pc1": points[:, 0], "pc2": points[:, 1], "system_risk": risk, "inside": inside}
-        )
+        return _frame(points, np.where(inside, between, nearest)).assign(inside=inside)
 
     def plot(self, ax: Axes | None = None, *, dispatches: Any = None) -> Axes:
         """Draw the contours of risk, and mark any new `dispatches` on them."""
@@ -78,3 +78,9 @@ class RiskMap:
         return (
             f"RiskMap({len(self.points):,} dispatches, {self.explained.sum():.0%} of the variance)"
         )
+
+
+def _frame(points: Floats, system_risk: Floats) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame({"pc1": points[:, 0], "pc2": points[:, 1], "system_risk": system_risk})

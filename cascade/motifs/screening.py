@@ -75,7 +75,7 @@ def overload_ranking(
     progress: bool = False,
 ) -> Ranking:
     """These sets by the worst loading that their outage leaves, as `screen` measures it."""
-    job = _Screening(grid, members_of(grid, sets), -1.0, None)
+    job = _Screening(grid, members_of(grid, sets), threshold=-1.0, loading=None)  # All pass.
     found = job.run(threads=threads, executor=executor, checkpoint=checkpoint, progress=progress)
     return Ranking(grid=grid, measure="loading", **found)
 
@@ -110,7 +110,7 @@ class _Combinations:
             sets = np.empty((len(range(max(first, 0), min(end, count))), size), np.int64)
             if len(sets):
                 sets[0] = self._combination(max(first, 0), size)
-                write_combinations(sets, size)
+                write_combinations(sets)
             parts.append(_padded(self.rows[sets], self.sizes[-1]))
             first, end = first - count, end - count
         return np.concatenate(parts)
@@ -158,6 +158,7 @@ class _Screening(Job):
                 )
 
     def run(self, **running: Any) -> dict[str, Any]:
+        """The `members` and `score` of the sets that pass."""
         return run_job(self, len(self._sets), label="screening", unit="set", **running)
 
     def identity(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from cascade.io.store import Storable, Tree
 from cascade.sensitivity.designs import SobolDesign, sobol_design
 from cascade.sensitivity.labels import Names, checked_names, length
 from cascade.sensitivity.problem import Problem
+from kernels.jit import Ints
 
 
 class BlockAccumulator(Storable):
@@ -25,10 +26,12 @@ class BlockAccumulator(Storable):
 
     @property
     def factors(self) -> Names:
+        """What gets an index."""
         return self._factors
 
     @property
     def n_blocks(self) -> int:
+        """How many blocks it holds."""
         return self._n_blocks
 
     def add_runs(self, outputs: Any, design: SobolDesign | None = None) -> Self:
@@ -85,6 +88,7 @@ class BlockAccumulator(Storable):
         raise NotImplementedError
 
     def _append_all(self, other: Self) -> None:
+        """Keep the outputs of another accumulator too, which has some."""
         raise NotImplementedError
 
     def _to_stored(self) -> Tree:
@@ -124,7 +128,8 @@ class BlockAccumulator(Storable):
         checks.instance("design", design, SobolDesign, "get one from sobol_design")
         self._check_new(design.factors, design._problem, _span(design))
 
-    def _check_new(self, factors: Names, problem: Problem | None, spans: np.ndarray) -> None:
+    def _check_new(self, factors: Names, problem: Problem | None, spans: Ints) -> None:
+        """Refuse blocks of another problem, and blocks that are here already."""
         if factors != self._factors:
             raise InputError(
                 f"the factors do not match: {listing(self._factors)} here, "
@@ -151,5 +156,5 @@ class BlockAccumulator(Storable):
         return f"run {run:,} (block {block:,}, {matrix})"
 
 
-def _span(design: SobolDesign) -> np.ndarray:
+def _span(design: SobolDesign) -> Ints:
     return np.array([[design.seed, design.first_block, design.first_block + design.n_blocks]])

@@ -50,6 +50,7 @@ class Design(Result):
 
     @property
     def n_runs(self) -> int:
+        """How often the model must be run."""
         return len(self.samples)
 
     @property
@@ -96,6 +97,7 @@ class SobolDesign(Design):
 
     @property
     def n_blocks(self) -> int:
+        """How many blocks it has, not counting those before `first_block`."""
         return self.n_runs // (len(self.factors) + 2)
 
     @property

@@ -47,8 +47,8 @@ class Views:
         self._confidence = checks.number("confidence", confidence, above=0, at_most=1)
         self._seed = checked_seed(seed)
         doublings = np.arange(n_blocks.bit_length() * _STOPS_PER_DOUBLING) / _STOPS_PER_DOUBLING
-        self.stops = np.unique(np.minimum(np.round(2**doublings), n_blocks).astype(np.int64))
-        self.stops = np.union1d(self.stops, [n_blocks])
+        stops = np.minimum(np.round(2**doublings), n_blocks).astype(np.int64)
+        self.stops = np.union1d(stops, [n_blocks])
         memory.require(8 * n_blocks * resamples, "the bootstrap", "ask for fewer resamples")
         self.weights = np.zeros((n_blocks, resamples))
         draw_resamples(np.zeros(1, np.uint64), random_key(self._seed), self.weights)

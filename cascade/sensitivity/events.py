@@ -15,11 +15,10 @@ from cascade.io.tables import Column, TableSource, read_table
 from cascade.results import Result
 from cascade.sensitivity.designs import Design
 from cascade.sensitivity.relays import Relay
+from cascade.sensitivity.tables import RUN, refuse_rows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-RUN = Column("run", "integer", aliases=("run id", "run no", "run number", "simulation"))
 
 _COLUMNS = (
     RUN,
@@ -94,14 +93,6 @@ def read_events(
         sequences[row].append(relays[relay])
     relay_of = dict(zip(names, relays, strict=True))
     return Events(runs, sequences, *(_groups(table, name, relay_of) for name in ("type", "area")))
-
-
-def refuse_rows(table: pd.DataFrame, faulty: pd.Series | np.ndarray, problem: str) -> None:
-    """Raise an error that points at the first faulty row of a table from `read_table`."""
-    if faulty.any():
-        line = table.index[int(np.argmax(faulty))]
-        more = f" (and {counted(faulty.sum() - 1, 'other')})" if faulty.sum() > 1 else ""
-        raise InputError(f"{table.index.name} {line}{more} of the table: {problem}")
 
 
 def _as_range(runs: Design | range | int) -> range:

@@ -19,6 +19,7 @@ from kernels.sensitivity.sobol import accumulate
 
 # A variance this small beside the mean square that it came from is only rounding.
 _CONSTANT_TOLERANCE = 1e-11
+# Outputs are taken a few at a time, which bounds the scratch.
 _TERMS_PER_PASS = 2**20
 
 

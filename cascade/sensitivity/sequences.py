@@ -17,9 +17,10 @@ from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES, Estimates, View
 from cascade.sensitivity.indices import SobolIndices
 from cascade.sensitivity.labels import checked_names, length
 from cascade.sensitivity.relays import Grouping, Relay, RelayCodes, checked_sequence, group_relays
-from kernels.jit import Floats, Ints
+from kernels.jit import Flags, Floats, Ints
 from kernels.sensitivity import sequences as kernels
 
+# The resamples that share one pass over the events.
 _LANES = 16
 
 
@@ -178,7 +179,7 @@ def _starts(lengths: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths)])
 
 
-def _cells(start: Ints, codes: Ints, chosen: np.ndarray, renumber: bool) -> tuple[Ints, Ints, int]:
+def _cells(start: Ints, codes: Ints, chosen: Flags, renumber: bool) -> tuple[Ints, Ints, int]:
     """The cells of the chosen relays by run, and a bound on them that follows the events."""
     column = np.where(chosen, np.cumsum(chosen) - 1, -1)
     new_start, cell = np.empty_like(start), np.empty_like(codes)

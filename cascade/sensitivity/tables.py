@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cascade.errors import InputError, listing
+from cascade.errors import InputError, counted, listing
 from cascade.io.tables import Column, TableSource, read_table
-from cascade.sensitivity.events import RUN, refuse_rows
 from cascade.sensitivity.labels import Names
 
 if TYPE_CHECKING:
     import pandas as pd
+
+RUN = Column("run", "integer", aliases=("run id", "run no", "run number", "simulation"))
 
 _PROBLEM_COLUMNS = (
     Column("name", "text", aliases=("input", "factor", "variable")),
@@ -72,6 +73,14 @@ def read_outputs(source: TableSource, runs: range, **options: Any) -> pd.DataFra
     if len(table) < len(runs):
         raise InputError(f"there is no output for run {listing(np.setdiff1d(runs, table['run']))}")
     return table.drop(columns="run")
+
+
+def refuse_rows(table: pd.DataFrame, faulty: pd.Series | np.ndarray, problem: str) -> None:
+    """Raise an error that points at the first faulty row of a table from `read_table`."""
+    if faulty.any():
+        line = table.index[int(np.argmax(faulty))]
+        more = f" (and {counted(faulty.sum() - 1, 'other')})" if faulty.sum() > 1 else ""
+        raise InputError(f"{table.index.name} {line}{more} of the table: {problem}")
 
 
 def _read_runs(source: TableSource, options: dict[str, Any]) -> pd.DataFrame:

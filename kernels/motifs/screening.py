@@ -5,13 +5,13 @@ from kernels.jit import Floats, Ints, copy_into, kernel
 
 
 @kernel
-def write_combinations(sets: Ints, size: int) -> None:
+def write_combinations(sets: Ints) -> None:
     """Continue from the first row of `sets`, with the combinations in colexicographic order."""
     for i in range(1, len(sets)):
         members = sets[i]
         copy_into(members, sets[i - 1])
         place = 0
-        while place + 1 < size and members[place] + 1 == members[place + 1]:
+        while place + 1 < len(members) and members[place] + 1 == members[place + 1]:
             members[place] = place
             place += 1
         members[place] += 1

@@ -106,6 +106,7 @@ def test_the_map_projects_new_dispatches(plane):
     table, risk = plane
     risk_map = risk.risk_map()
     assert risk_map.explained.sum() == pytest.approx(1)
+    pd.testing.assert_frame_equal(risk_map.to_frame(), risk_map.project(table).iloc[:, :3], atol=0)
     new = pd.DataFrame([table.mean(), table.mean() * 9])
     inner, outer = risk_map.project(new[new.columns[::-1]]).itertuples()
     assert (inner.inside, outer.inside) == (True, False)

@@ -1,4 +1,4 @@
-"""`LoadStudy`."""
+"""A load study's inputs and options, and how to run it."""
 
 from collections import Counter
 from dataclasses import replace
@@ -106,7 +106,9 @@ class LoadStudy:
         low, high = np.transpose(self._problem.bounds)
         inputs = np.random.default_rng(seed).uniform(low, high, (samples, len(low)))
         job = LoadJob(self._setup, inputs, {"seed": seed, "range": self._problem.bounds})
-        return self._run(job, threads, executor, checkpoint, progress)
+        return self._run(
+            job, threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
+        )
 
     def run(
         self,
@@ -126,8 +128,9 @@ class LoadStudy:
             table = self._checked_inputs(inputs)
             origin = {"table of inputs": table}
         self._require_memory(len(table))
+        job = LoadJob(self._setup, table, origin)
         return self._run(
-            LoadJob(self._setup, table, origin), threads, executor, checkpoint, progress
+            job, threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
         )
 
     def __repr__(self) -> str:
@@ -155,24 +158,9 @@ class LoadStudy:
         size = 16 * samples * (len(self._problem.names) + self._setup.grid.n_branch)
         memory.require(size, f"a study of {samples:,} samples", "take fewer")
 
-    def _run(
-        self,
-        job: LoadJob,
-        threads: int | None,
-        executor: Any,
-        checkpoint: StrPath | None,
-        progress: bool,
-    ) -> LoadResults:
+    def _run(self, job: LoadJob, **running: Any) -> LoadResults:
         setup, count = self._setup, len(job.inputs)
-        arrays = run_job(
-            job,
-            count,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            unit="sample",
-        )
+        arrays = run_job(job, count, unit="sample", **running)
         if insecure := np.count_nonzero(~arrays["is_secure"]):
             warn(
                 f"{setup.grid.name}: {insecure:,} of {counted(count, 'sample')} had no N-1 secure "
