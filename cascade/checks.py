@@ -106,10 +106,19 @@ def rows(noun: str, values: Any, count: int) -> NDArray[np.int64]:
     return array
 
 
+def as_floats(values: Any, *, copy: bool) -> NDArray[np.float64]:
+    """Convert real numbers, also a frame with flags or nullable columns, or raise as NumPy."""
+    array = np.asarray(values)
+    is_frame = hasattr(values, "iloc") and array.ndim == 2
+    if array.dtype == object and is_frame and all(dtype.kind in "biuf" for dtype in values.dtypes):
+        array = values.to_numpy(np.float64, na_value=np.nan)
+    return array.astype(np.float64, order="C", casting="same_kind", copy=copy)
+
+
 def floats(name: str, values: Any) -> NDArray[np.float64]:
     """`values` as a new array of finite floats, of the same shape."""
     try:
-        array = np.asarray(values).astype(np.float64, order="C", casting="same_kind")
+        array = as_floats(values, copy=True)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be real numbers in an array of regular shape") from None
     if not np.isfinite(array).all():

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from cascade import checks
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -11,6 +13,9 @@ if TYPE_CHECKING:
 def axes(ax: Axes | None) -> Axes:
     """`ax`, or else the axes of a new figure."""
     if ax is not None:
+        from matplotlib.axes import Axes
+
+        checks.instance("ax", ax, Axes, "give one of the axes of a Matplotlib figure")
         return ax
     import matplotlib.pyplot as plt
 

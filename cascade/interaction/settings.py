@@ -26,6 +26,6 @@ class Settings:
         checks.number("tolerance", self.tolerance, at_least=0)
         checks.choice("variant", self.variant, VARIANTS)
         checks.number("unit_mw", self.unit_mw, at_least=UNIT_RANGE_MW[0], at_most=UNIT_RANGE_MW[1])
-        checks.instance("adapt_units", self.adapt_units, bool, "give True or False")
-        checks.instance("at_risk_only", self.at_risk_only, bool, "give True or False")
+        for name in "adapt_units", "at_risk_only":
+            object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         checks.integer("max_iterations", self.max_iterations, at_least=1)

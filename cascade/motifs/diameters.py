@@ -191,6 +191,11 @@ def _scaled(estimates: Floats, total: int) -> tuple[Ints, Floats]:
     return counts, total * spread / sums.mean() / math.sqrt(len(estimates))
 
 
+def _identity(parts: Parts) -> dict[str, Any]:
+    fields = parts._asdict()
+    return {"grid": fields.pop("gaps"), **fields}
+
+
 @dataclass(frozen=True)
 class _Counting(Job):
     """An item is an anchor."""
@@ -201,7 +206,7 @@ class _Counting(Job):
     bins: int
 
     def identity(self) -> dict[str, Any]:
-        return self.parts._asdict()
+        return _identity(self.parts)
 
     def new_worker(self) -> Worker[Arrays]:
         work = new_workspace(len(self.parts.gaps), self.bins)
@@ -229,7 +234,7 @@ class _Sampling(Job):
     seed: int
 
     def identity(self) -> dict[str, Any]:
-        return self.parts._asdict() | {"seed": self.seed}
+        return _identity(self.parts) | {"seed": self.seed}
 
     def new_worker(self) -> Worker[Arrays]:
         work, key = new_workspace(len(self.parts.gaps), self.bins), random_key(self.seed)

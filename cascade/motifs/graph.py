@@ -32,7 +32,7 @@ class LineGraph:
 
     def __init__(self, grid: Grid, lines_only: bool) -> None:
         check_grid(grid)
-        checks.instance("lines_only", lines_only, bool, "give True or False")
+        lines_only = checks.flag("lines_only", lines_only)
         self.grid, self.lines_only = grid, lines_only
         self.rows = np.flatnonzero(grid.active_branches & ~(lines_only & (grid.branches.tap != 0)))
         one, other = grid.from_row[self.rows], grid.to_row[self.rows]

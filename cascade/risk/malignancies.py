@@ -194,6 +194,7 @@ class Malignancies(Result, Storable):
             raise ValueError("n_branch does not match the grid")
         if len(lists["aborted_at"]) != len(lists["scheme"]):
             raise ValueError("aborted_at does not match the scheme")
+        integers: dict[str, Any] = {name: checks.integer(name, tree[name]) for name in _INTEGERS}
         return cls(
             grid=grid,
             n_branch=n_branch,
@@ -202,7 +203,8 @@ class Malignancies(Result, Storable):
             _by_size={
                 int(k): _stored_sets(t, int(k), n_branch) for k, t in tree["by_size"].items()
             },
-            **lists | {name: checks.integer(name, tree[name]) for name in _INTEGERS},
+            **lists,
+            **integers,
         )
 
     def __repr__(self) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade import checks
 from cascade.errors import InputError, counted, listing, warn
 from cascade.sensitivity.labels import Names, checked_names
 from kernels.jit import Flags, Floats
@@ -44,20 +45,12 @@ def output_table(y: Any, names: Any, n_runs: int) -> OutputTable:
 def real_array(name: str, values: Any) -> Floats:
     """`values` as floats with one entry per run. It may be the caller's own array."""
     try:
-        array = np.asarray(values)
-        if array.dtype == object and _is_numeric_frame(values):  # with flags, or nullable numbers
-            array = values.to_numpy(np.float64, na_value=np.nan)
-        array = array.astype(np.float64, order="C", casting="same_kind", copy=False)
+        array = checks.as_floats(values, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be real numbers, of the same shape in every run") from None
     if array.ndim == 0 or 0 in array.shape[1:]:
         raise InputError(f"{name} must hold numbers for each run, but has shape {array.shape}")
     return array
-
-
-def _is_numeric_frame(values: Any) -> bool:
-    is_frame = hasattr(values, "iloc") and values.ndim == 2
-    return is_frame and all(dtype.kind in "biuf" for dtype in values.dtypes)
 
 
 def check_finite(name: str, values: Floats, place: Callable[[int], str] = "row {}".format) -> None:

@@ -44,7 +44,7 @@ class Fault:
         _check(self, "time_s", checks.number, at_least=0)
         for name in "resistance_pu", "reactance_pu":
             _check(self, name, checks.number, at_least=0, at_most=1e6)
-        checks.instance("opens", self.opens, bool, "give True or False")
+        _check(self, "opens", checks.flag)
         if self.resistance_pu + self.reactance_pu < _LEAST_IMPEDANCE_PU:
             raise InputError(
                 f"a fault needs a resistance_pu or reactance_pu of {_LEAST_IMPEDANCE_PU:g} or more"

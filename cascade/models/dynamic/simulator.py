@@ -69,7 +69,6 @@ class Simulator:
         settle: bool = True,
     ) -> None:
         checks.instance("system", system, System, "make one with cascade.dynamic.System(grid, ...)")
-        checks.instance("settle", settle, bool, "give True or False")
         step_s = checks.number("step_s", step_s, at_least=_MIN_STEP_S)
         duration_s = checks.number("duration_s", duration_s, above=0, at_most=_MAX_STEPS * step_s)
         _check_step(system, step_s)
@@ -77,7 +76,7 @@ class Simulator:
         self._options: dict[str, Any] = {
             "step_s": step_s,
             "duration_s": duration_s,
-            "settle": settle,
+            "settle": checks.flag("settle", settle),
         }
         with suppress(NumericalError):  # A scenario may have a power flow where the case has none.
             _warn_of_overloads(system, self.operating_point())
@@ -97,9 +96,10 @@ class Simulator:
             memory.require(size_bytes, "keeping the trajectories", "choose a shorter duration_s")
             samples = [self._samples(0)]
         ending = self._simulate(plan, samples)
+        fields: dict[str, Any] = ending._asdict() | {"outcome": OUTCOMES[ending.outcome]}
         return Run(
             system=self.system,
-            **(ending._asdict() | {"outcome": OUTCOMES[ending.outcome]}),
+            **fields,
             trajectories=self._trajectories(np.concatenate(samples)) if samples else None,
         )
 

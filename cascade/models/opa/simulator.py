@@ -58,7 +58,7 @@ class OpaSimulator:
         require_outage: bool = True,
     ) -> None:
         check_grid(grid)
-        checks.instance("require_outage", require_outage, bool, "give True or False")
+        require_outage = checks.flag("require_outage", require_outage)
         self._grid = grid
         self._rules = _Rules(
             gamma=checks.number("gamma", gamma, at_least=1, at_most=2),
