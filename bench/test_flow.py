@@ -29,7 +29,7 @@ def cholmod(matrix):
 
 @pytest.mark.parametrize(("name", "solver"), [("SuperLU", superlu), ("CHOLMOD", cholmod)])
 def test_flows_after_an_outage(grid, name, solver, race, report):
-    system = cascade.Simulator(grid)._system
+    system = cascade.Simulator(grid)._engine.system
     meshed = np.setdiff1d(np.arange(grid.n_branch), cascade.bridges(grid))
     outages = np.random.default_rng(0).choice(meshed, 50, replace=False)
     baseline, state = Refactoring(grid, solver), system.new_state()

@@ -30,7 +30,7 @@ class Workload:
         assert self.run().n_trips.tolist() == [len(run.trips) for run in runs]
         self.steps = sum(len(run.generation_times_s) for run in runs)
         assert self.steps > 2 * len(runs)
-        self.factor_entries = len(dc_network(self.grid).arrays.pattern.rows) + n_bus
+        self.factor_entries = len(dc_network(self.grid).pattern.rows) + n_bus
 
     def run(self):
         return self.simulator.run_many(self.sets, threads=1)

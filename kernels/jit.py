@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -24,12 +25,7 @@ unsigned: Any = np.uint64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no folder that it can write its cache to.
-        return numba.njit(**options)(function)
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -38,12 +34,21 @@ def kernel(function: _Function) -> _Function:
     Without Numba's runtime there is no reference counting. Its atomic updates would cost more
     than many small kernels do, and make threads that share an array wait for each other.
     """
-    return _compile(function, _nrt=False)
+    # Left unsaid, `forceinline` would be inherited from whichever caller is compiled first.
+    options: dict[str, Any] = _OPTIONS | {"forceinline": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Numba found no folder that it can write its cache to.
+        return numba.njit(**options)(function)
 
 
 def inline_kernel(function: _Function) -> _Function:
-    """A `kernel` that is always merged into its caller, where constant arguments specialise it."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Part of a `kernel`, always merged into its caller, where constant arguments specialise it.
+
+    It gets no entry for Python, which would take longer to compile than it does itself. Called
+    from Python, it runs uncompiled.
+    """
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def record(**fields: type) -> Record:

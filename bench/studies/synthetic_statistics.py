@@ -29,7 +29,7 @@ def statistics(grid):
         "Bridges, % of branches": 100 * network.is_bridge.mean(),
         "Parallel circuits, %": 100 * (1 - len(corridors) / grid.n_branch),
         "Transformers, %": 100 * np.mean(~is_line),
-        "Entries of the factor per bus": len(network.arrays.pattern.rows) / grid.n_bus,
+        "Entries of the factor per bus": len(network.pattern.rows) / grid.n_bus,
         "Median x of 100 to 200 kV lines, pu": np.median(
             grid.branches.x_pu[is_line & (from_kv >= 100) & (from_kv < 200)]
         ),

@@ -176,7 +176,7 @@ class _Tables:
 
     def __init__(self, network: FaultNetwork, generators: Ints) -> None:
         grid, dc = network.grid, dc_network(network.grid)
-        self.pattern, self.order = dc.arrays.pattern, np.argsort(dc.node)
+        self.pattern, self.order = dc.pattern, np.argsort(dc.node)
 
         def matrix(ports: admittance.TwoPorts) -> Matrix:
             by_row = admittance.assemble(grid, ports, np.zeros(grid.n_bus, np.complex128))

@@ -8,8 +8,8 @@ import numpy as np
 from cascade import memory
 from cascade.errors import NumericalError
 from kernels.faults import lu
-from kernels.flow.ldl import Pattern
 from kernels.flow.newton import Complexes, Matrix
+from kernels.flow.symbolic import Pattern
 from kernels.jit import Floats, Ints
 
 # The most by which a solve may miss a known solution of size 1.

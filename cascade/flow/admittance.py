@@ -11,8 +11,8 @@ from cascade.errors import listing, warn
 from cascade.flow.network import check_grid
 from cascade.flow.ordering import eliminate
 from cascade.grid import Grid
-from kernels.flow.ldl import Pattern
 from kernels.flow.newton import Complexes, Matrix
+from kernels.flow.symbolic import Pattern
 from kernels.jit import Flags, Ints
 
 _NEGLIGIBLE_IMPEDANCE_PU = 1e-9
@@ -91,7 +91,7 @@ def lay_out(matrix: csr_array) -> tuple[Ints, Pattern, Matrix]:
     """Order a matrix for elimination: each row's node, the factor's pattern, and the entries."""
     rows, columns = matrix.nonzero()
     apart = rows != columns
-    node, pattern, _ = eliminate(matrix.shape[0], rows[apart], columns[apart], "mmd")
+    node, pattern = eliminate(matrix.shape[0], rows[apart], columns[apart], "mmd")
     return node, pattern, on_pattern(matrix, node, pattern)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import counted, warn
-from cascade.flow.network import dc_network, singular_error
+from cascade.flow.network import check_balance, dc_network, singular_error
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
@@ -86,6 +86,7 @@ def dc_flow(grid: Grid, *, outages: ArrayLike = (), ordering: str = "mmd") -> Dc
 
     flow_mw = np.empty(grid.n_branch)
     write_flows(network.arrays, state, flow_mw)
+    check_balance(grid, flow_mw, injection_mw)
     angle_deg = np.degrees(state.angle[network.node] / grid.base_mva)
     angle_deg += (grid.buses.angle_deg - angle_deg)[reference][island]
     if not grid.active_generators.any():

@@ -18,6 +18,7 @@ from cascade.grid.topology import reference_rows
 from cascade.runner import Worker, run_chunks
 from kernels.flow.transfers import LANES, solve_block, write_differences
 from kernels.jit import Floats, Indices, Ints
+from kernels.quads import aligned_zeros
 
 # The share of a transfer that a branch's detours carry. Below this they carry none at all.
 _LEAST_DETOUR_SHARE = 1e-13
@@ -165,7 +166,7 @@ def _solve_transfers(
     """Pass the angles of unit transfers to `read`, a block of them at a time."""
 
     def new_worker() -> Worker[None]:
-        solve, block = _block_solver(network), np.empty((len(network.node), LANES))
+        solve, block = _block_solver(network), aligned_zeros(len(network.intact.angle), LANES)
 
         def work(first: int, end: int) -> None:
             for start in range(first * LANES, end * LANES, LANES):
@@ -185,7 +186,7 @@ def _solve_transfers(
 def _block_solver(network: DcNetwork) -> Callable[[Floats], None]:
     arrays = network.arrays
     if not network.intact.flags.perturbed:
-        return lambda block: solve_block(arrays.pattern, network.intact.factor, block)
+        return lambda block: solve_block(arrays.panels, network.intact.factor.values, block)
 
     # Negative reactances cancelled a pivot, so this matrix needs a solver that pivots.
     one, other, weight = arrays.graph.from_node, arrays.graph.to_node, arrays.susceptance
@@ -196,4 +197,5 @@ def _block_solver(network: DcNetwork) -> Callable[[Floats], None]:
         factor = splu(coo_array((values, (rows, columns))).tocsc())
     except RuntimeError:
         raise singular_error() from None
-    return lambda block: np.copyto(block, factor.solve(block))
+    nodes = slice(len(network.node))  # A block is padded to whole panels.
+    return lambda block: np.copyto(block[nodes], factor.solve(block[nodes]))

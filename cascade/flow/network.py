@@ -7,16 +7,19 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import NumericalError, listing, warn
-from cascade.flow.ordering import ORDERINGS, adjacency, eliminate
+from cascade.flow.ordering import ORDERINGS, adjacency, eliminate, shorten_paths
+from cascade.flow.panels import entries_at, lay_out_panels, order_for_panels
 from cascade.grid import Grid
-from cascade.grid.topology import label_islands
+from cascade.grid.topology import label_islands, sum_by
 from kernels.flow.graph import Graph, weigh_cut_off
+from kernels.flow.ldl import Panels
 from kernels.flow.network import FlowState, Network, new_flow_state, restore_flow, solve
 from kernels.jit import Flags, Floats, Ints
 
 # Below this, a flow would be lost in the rounding of the angles at its ends.
 _NEGLIGIBLE_REACTANCE_PU = 1e-9
 _STAND_IN_REACTANCE_PU = 1e-6
+_MAX_IMBALANCE_MW = 0.01
 
 _networks: WeakKeyDictionary[Grid, dict[str, "DcNetwork"]] = WeakKeyDictionary()
 
@@ -54,8 +57,20 @@ def singular_error(outages: object = ()) -> NumericalError:
     when = f" after the outage of {listing(rows, limit=len(rows))}" if rows else ""
     return NumericalError(
         f"the DC power flow has no solution{when}: reactances cancel around a loop; "
-        "check the branches with negative x_pu"
+        "check the branches with negative x_pu, and for a huge x_pu or load"
     )
+
+
+def check_balance(grid: Grid, flow_mw: Floats, injection_mw: Floats) -> None:
+    """Refuse flows that do not add up to each bus row's injection."""
+    with np.errstate(all="ignore"):
+        out_mw, in_mw = (sum_by(end, flow_mw, grid.n_bus) for end in (grid.from_row, grid.to_row))
+        lost = ~(np.abs(out_mw - in_mw - injection_mw) <= _MAX_IMBALANCE_MW)
+    if lost.any():
+        raise NumericalError(
+            f"{grid.name}: the DC power flow is lost in rounding at bus "
+            f"{listing(grid.buses.number[lost])}; check for a huge x_pu, load or generation"
+        )
 
 
 class DcNetwork:
@@ -63,6 +78,7 @@ class DcNetwork:
 
     Attributes:
         node: The kernels' number for each bus row.
+        pattern: The entries of the factor, without the zeros that fill its panels.
         island: The island of each bus row.
     """
 
@@ -70,14 +86,12 @@ class DcNetwork:
         self._active = grid.active_branches
         rows = np.flatnonzero(self._active)
         self.island = label_islands(grid)
-        self.node, pattern, path_entries = eliminate(
-            grid.n_bus, grid.from_row[rows], grid.to_row[rows], ordering
-        )
+        ends = grid.from_row[rows], grid.to_row[rows]
+        elimination = order_for_panels(shorten_paths(eliminate(grid.n_bus, *ends, ordering), *ends))
+        (self.node, self.pattern), panels = elimination, lay_out_panels(elimination)
         from_node, to_node = self.node[grid.from_row], self.node[grid.to_row]
         start, neighbours, via = adjacency(grid.n_bus, from_node[rows], to_node[rows])
         low, high = np.minimum(from_node, to_node), np.maximum(from_node, to_node)
-        entry_keys = pattern.columns.astype(np.int64) * grid.n_bus + pattern.rows
-        widths = np.diff(pattern.column_start).astype(np.int64)
         shift = np.radians(grid.branches.shift_deg) * grid.base_mva * self._active
 
         self.arrays = Network(
@@ -88,13 +102,13 @@ class DcNetwork:
                 neighbours,
                 rows[via].astype(np.uint32),
             ),
-            pattern=pattern,
+            panels=panels,
             susceptance=susceptance_pu(grid),
             shift=shift,
             shifters=np.flatnonzero(shift).astype(np.uint32),
-            entry=np.searchsorted(entry_keys, low * grid.n_bus + high).astype(np.uint32),
-            roots=np.flatnonzero(widths == 0).astype(np.uint32),
-            refactor_from=_break_even_outages(widths, path_entries[low[rows]]),
+            entry=entries_at(panels, low, high).astype(np.uint32),
+            roots=np.flatnonzero(elimination.widths == 0).astype(np.uint32),
+            refactor_from=_break_even_outages(panels, low[rows]),
         )
         self.intact = new_flow_state(self.arrays, self._active)
         if not solve(self.arrays, self.intact):
@@ -103,7 +117,7 @@ class DcNetwork:
     def new_state(self) -> FlowState:
         """A copy of the intact network for one thread to change."""
         state = new_flow_state(self.arrays, self._active)
-        restore_flow(state, self.intact)
+        restore_flow(self.arrays, state, self.intact)
         return state
 
     def by_node(self, by_bus_row: np.ndarray) -> np.ndarray:
@@ -127,8 +141,12 @@ class DcNetwork:
         return totals
 
 
-def _break_even_outages(widths: Ints, path_entries: Ints) -> int:
+def _break_even_outages(panels: Panels, first_nodes: Ints) -> int:
     """From how many outages on a factorisation takes fewer operations than their downdates."""
-    factorisation = (widths * (widths + 1) // 2 + 8 * widths).sum()
-    downdate = path_entries.mean() if len(path_entries) else 1
-    return max(2, int(factorisation / downdate))
+    widths = np.diff(panels.start).astype(np.int64)
+    factorisation = (widths * (widths + 1) // 2 + 12 * widths + 60).sum()
+    downdates, nodes = 1, first_nodes
+    while len(nodes := nodes[nodes < len(panels.onward)]):
+        downdates += (widths[nodes // 4] + 12).sum()
+        nodes = panels.onward[nodes].astype(np.int64)
+    return max(2, int(factorisation * len(first_nodes) / downdates))

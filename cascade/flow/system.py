@@ -4,9 +4,10 @@ import numpy as np
 
 from cascade import checks
 from cascade.flow.balancing import balance, finite_limits_mw
-from cascade.flow.network import dc_network, singular_error
+from cascade.flow.network import check_balance, dc_network, singular_error
 from cascade.flow.ordering import group
 from cascade.grid import Grid
+from cascade.grid.topology import sum_by
 from kernels.flow.islands import Islands, Supply, new_islands, write_injections
 from kernels.flow.network import solve, write_flows
 from kernels.flow.system import System, SystemState
@@ -38,6 +39,7 @@ class DcSystem:
             raise singular_error()
         self.arrays = System(self.network.arrays, supply, intact)
         self.flow_mw = self.flows_mw(intact)
+        check_balance(grid, self.flow_mw, intact.flow.injection_mw[self.network.node])
 
     def new_state(self) -> SystemState:
         """Room for one thread to work in. Kernels restore it before each use."""
@@ -45,7 +47,8 @@ class DcSystem:
         return SystemState(self.network.new_state(), islands)
 
     def flows_mw(self, state: SystemState) -> Floats:
-        """The flows of a solved state, by branch row."""
+        """The flows of a state that has a solution, by branch row."""
+        solve(self.network.arrays, state.flow)  # A cascade solves only the angles that it watches.
         flow_mw = np.empty(self.grid.n_branch)
         write_flows(self.network.arrays, state.flow, flow_mw)
         return flow_mw
@@ -57,7 +60,7 @@ class DcSystem:
         for sign, limit_mw in ((1, supply.max_mw), (-1, supply.min_mw)):
             generators_mw = np.maximum(sign * limit_mw, 0) * self.grid.active_generators
             nodes_mw = np.maximum(-sign * supply.demand_mw, 0)
-            nodes_mw += np.bincount(supply.generator_node, generators_mw, len(nodes_mw))
+            nodes_mw += sum_by(supply.generator_node, generators_mw, len(nodes_mw))
             through_mw = self.network.weigh_cut_off(is_bridge, nodes_mw)
             bounds_mw[is_bridge] = np.maximum(bounds_mw[is_bridge], through_mw)
         return bounds_mw
@@ -84,8 +87,8 @@ class DcSystem:
         islands = new_islands(grid.n_bus, grid.n_generator)
         islands.of_node[self.network.node] = self.network.island
         count = islands.tally.count = self.network.island.max() + 1
-        islands.load_mw[:count] = np.bincount(islands.of_node, supply.load_mw)
-        islands.demand_mw[:count] = np.bincount(islands.of_node, supply.demand_mw)
+        islands.load_mw[:count] = sum_by(islands.of_node, supply.load_mw)
+        islands.demand_mw[:count] = sum_by(islands.of_node, supply.demand_mw)
         start, islands.members[:] = group(islands.of_node[supply.generator_node], count)
         islands.first[:count], islands.end[:count] = start[:-1], start[1:]
         islands.place[:] = np.argsort(islands.members)

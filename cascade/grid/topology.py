@@ -1,6 +1,7 @@
 """Islands, and the bus that each one takes as its reference."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -32,6 +33,6 @@ def reference_rows(grid: Grid, island: Ints) -> Ints:
     return order[np.unique(island[order], return_index=True)[1]]
 
 
-def sum_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+def sum_by(groups: NDArray[np.integer], values: Floats, count: int = 0) -> Floats:
     """The sum of the values in each group, for at least `count` groups."""
     return np.bincount(groups, values, count).astype(np.float64)

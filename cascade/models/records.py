@@ -146,7 +146,7 @@ class Records(Storable):
             progress=progress,
             unit="cascade",
         )
-        origin = {"source": "overload", **simulator._options, "least_shed_mw": least_shed_mw}
+        origin = {"source": "overload", **simulator._engine.options, "least_shed_mw": least_shed_mw}
         return cls(Events(**arrays), Components.of_grid(simulator.grid), origin)
 
     @property

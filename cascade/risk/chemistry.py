@@ -1,7 +1,7 @@
 """Random Chemistry: a random search for small sets of outages that cause a blackout."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from cascade.risk.malignancies import SET_COLUMNS, Malignancies, SetsOfSize
 from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
 from cascade.runner import Worker, random_key
 from kernels.jit import Floats, Ints
-from kernels.risk.chemistry import Plan, new_trials
+from kernels.risk.chemistry import Plan, new_memo, new_trials
 
 DEFAULT_TRIALS = 2_000
 DEFAULT_DRAWS = 20
@@ -36,9 +36,6 @@ class _Trials(Job):
     oracle: Oracle
     plan: Plan
     seed: int
-    # Pairs are found again and again; larger sets seldom are, and would fill the memory. Threads
-    # share it, since they can only ever write the same value.
-    known_mw: dict[bytes, float] = field(default_factory=dict)
 
     def identity(self) -> dict[str, Any]:
         scheme = " ".join(map(str, self.plan.scheme))
@@ -49,9 +46,11 @@ class _Trials(Job):
         }
 
     def new_worker(self) -> Worker[Arrays]:
+        memo = new_memo()
+
         def work(first: int, end: int) -> Arrays:
             trials = new_trials(self.plan, first, end)
-            self.oracle.run_trials(self.plan, trials)
+            self.oracle.run_trials(self.plan, trials, memo)
             ended = np.flatnonzero(trials.found[:, 0] >= 0)
             sets, place, counts = np.unique(
                 trials.found[ended], axis=0, return_index=True, return_counts=True
@@ -59,7 +58,7 @@ class _Trials(Job):
             levels = np.bincount(trials.levels_passed, minlength=len(self.plan.scheme) + 1)
             return {
                 "sets": sets,
-                "shed_mw": self._full_sheds_mw(sets),
+                "shed_mw": self._full_sheds_mw(sets, trials.shed_mw[ended[place]]),
                 "counts": counts,
                 "first_trials": first + ended[place],
                 "aborted_at": levels[:-1],
@@ -71,19 +70,16 @@ class _Trials(Job):
     def merge(self, parts: Sequence[Arrays]) -> Arrays:
         joined = super().merge(parts)
         distinct = SetsOfSize(*(joined[name] for name in SET_COLUMNS)).distinct()
-        totals = {name: sum(part[name] for part in parts) for name in ("aborted_at", "simulations")}
+        totals = {
+            name: np.sum([part[name] for part in parts], axis=0)
+            for name in ("aborted_at", "simulations")
+        }
         return vars(distinct) | totals
 
-    def _full_sheds_mw(self, sets: Ints) -> Floats:
-        """A trial stops a cascade once it is a blackout; this runs each set found to its end."""
-        shed_mw = np.array([self.known_mw.get(members.tobytes(), np.nan) for members in sets])
-        sizes = (sets >= 0).sum(axis=1)
-        for size in np.unique(sizes[np.isnan(shed_mw)]):
-            new = np.isnan(shed_mw) & (sizes == size)
-            shed_mw[new] = self.oracle.shed_here_mw(sets[new, :size])
-            if size <= 2:
-                keys = [members.tobytes() for members in sets[new]]
-                self.known_mw.update(zip(keys, shed_mw[new].tolist(), strict=True))
+    def _full_sheds_mw(self, sets: Ints, shed_mw: Floats) -> Floats:
+        """Fill in the sets of the last level's size, whose cascades were stopped early."""
+        stopped = np.isnan(shed_mw)
+        shed_mw[stopped] = self.oracle.shed_here_mw(sets[stopped])
         return shed_mw
 
 
@@ -127,6 +123,7 @@ def random_chemistry(
         scheme=_checked_scheme(scheme, len(oracle.candidates)),
         draws=checks.integer("draws", draws, at_least=1),
         key=random_key(seed),
+        blackout_mw=oracle.least_blackout_mw,
     )
 
     found = run_job(

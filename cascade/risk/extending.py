@@ -98,28 +98,28 @@ class _ScreenedWorker:
 
     def __init__(self, extender: Extender, simulator: Simulator, screen: Screen) -> None:
         grid, no_rows = simulator.grid, np.zeros(0, np.int64)
-        self._simulator, self._screen = simulator, screen
-        self._sweep = new_sweep(grid.n_branch, grid.n_bus)
+        self._engine, self._screen = simulator._engine, screen
+        self._sweep = new_sweep(self._engine.model.system.network)
         self._task = Task(
             stems=no_rows,
             start=no_rows,
             order=extender.order.copy(),
             n_bridge=int(screen.is_bridge[extender.order].sum()),
             malignant_pairs=np.sort(pair_keys(extender.malignant_pairs, grid.n_branch)),
-            blackout_mw=extender.oracle.least_blackout_mw,
+            least_blackout_mw=extender.oracle.least_blackout_mw,
             keep_stressed=extender.keep_stressed,
         )
 
     def __call__(self, stems: Ints, start: Ints) -> Extensions:
-        simulator, findings = self._simulator, new_findings(self._simulator.grid.n_branch)
+        engine, findings = self._engine, new_findings(len(self._screen.is_bridge))
         task = self._task._replace(stems=np.array(stems, order="C"), start=start.copy())
-        arguments = task, self._screen, simulator._model, simulator._workspace(), self._sweep
+        arguments = task, self._screen, engine.model, engine.workspace(), self._sweep
         at = findings.at
         parts: list[list[np.ndarray]] = []
         while not parts or at.next_stem < len(stems) or at.suspects > 0:
             stop_if_cancelled()
             at.found = 0
-            if not extend(*arguments, findings, simulator._solves_per_call):
+            if not extend(*arguments, findings, engine.solves_per_call):
                 raise singular_error(findings.members[: stems.shape[1] + 1])
             columns = findings.stem, findings.branch, findings.shed_mw
             parts.append([column[: at.found].copy() for column in columns])

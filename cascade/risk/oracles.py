@@ -42,7 +42,9 @@ class Oracle(ABC):
         """On this thread, the full blackout size of each row of `sets`, which are ascending."""
 
     @abstractmethod
-    def run_trials(self, plan: chemistry.Plan, trials: chemistry.Trials) -> None:
+    def run_trials(
+        self, plan: chemistry.Plan, trials: chemistry.Trials, memo: chemistry.Memo
+    ) -> None:
         """Take Random Chemistry trials to their end."""
 
     def shed_mw(self, sets: Ints, *, progress: bool = False) -> Floats:
@@ -69,29 +71,24 @@ class CompiledOracle(Oracle):
 
     def __init__(self, simulator: Simulator, threads: int | None) -> None:
         self.simulator, self.threads = simulator, thread_count(threads)
-        self.grid = simulator.grid
+        self.grid, self.engine = simulator.grid, simulator._engine
         self.n_branch, self.blackout_mw = simulator.grid.n_branch, simulator.blackout_mw
-        self.least_blackout_mw = simulator._least_blackout_mw
+        self.least_blackout_mw = self.engine.least_blackout_mw
         self.candidates = np.flatnonzero(simulator.grid.active_branches)
-        self.options = dict(simulator._options)
+        self.options = dict(self.engine.options)
 
     def shed_here_mw(self, sets: Ints) -> Floats:
         flat = OutageSets(np.arange(len(sets) + 1) * sets.shape[1], sets.flatten())
-        return self.simulator._simulate(flat, 0, len(sets)).shed_mw
+        return self.engine.simulate(flat, 0, len(sets)).shed_mw
 
-    def run_trials(self, plan: chemistry.Plan, trials: chemistry.Trials) -> None:
-        simulator = self.simulator
+    def run_trials(
+        self, plan: chemistry.Plan, trials: chemistry.Trials, memo: chemistry.Memo
+    ) -> None:
+        engine = self.engine
+        arguments = plan, trials, memo, engine.model, engine.workspace(), engine.certain_blackout_mw
         while trials.at.row < len(trials.found):
             stop_if_cancelled()
-            if not chemistry.search(
-                plan,
-                trials,
-                simulator._model,
-                simulator._workspace(),
-                simulator._least_blackout_mw,
-                simulator._certain_blackout_mw,
-                simulator._solves_per_call,
-            ):
+            if not chemistry.search(*arguments, engine.solves_per_call):
                 raise singular_error(trials.proposal[: trials.at.size])
 
 
@@ -119,9 +116,11 @@ class CallableOracle(Oracle):
     def shed_here_mw(self, sets: Ints) -> Floats:
         return np.array([self._call(outages) for outages in sets], np.float64)
 
-    def run_trials(self, plan: chemistry.Plan, trials: chemistry.Trials) -> None:
+    def run_trials(
+        self, plan: chemistry.Plan, trials: chemistry.Trials, memo: chemistry.Memo
+    ) -> None:
         while size := chemistry.propose(plan, trials):
-            chemistry.report(plan, trials, self._call(trials.proposal[:size]) >= self.blackout_mw)
+            chemistry.report(plan, trials, self._call(trials.proposal[:size]))
 
     def _call(self, outages: Ints) -> float:
         stop_if_cancelled()

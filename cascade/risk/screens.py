@@ -10,6 +10,7 @@ from cascade.flow.system import DcSystem
 from cascade.grid.topology import sum_by
 from cascade.models.overload import Simulator
 from cascade.runner import Worker, run_chunks
+from kernels.flow.ldl import new_vector
 from kernels.flow.network import open_branch
 from kernels.jit import Floats, Ints
 from kernels.risk.bridge_screening import Sides
@@ -27,7 +28,7 @@ _screens: WeakKeyDictionary[Simulator, Screen] = WeakKeyDictionary()
 def screen_for(simulator: Simulator, threads: int) -> Screen:
     """The simulator's screen. It is built once, and kept as long as the simulator is."""
     if simulator not in _screens:
-        system, model = simulator._system, simulator._model
+        system, model = simulator._engine.system, simulator._engine.model
         cap_mw = np.full(system.grid.n_branch, np.inf)
         # Just short of the overload at which the simulator starts its clock.
         cap_mw[model.watch.branch] = model.watch.limit_mw + model.rules.overload_tolerance_mw / 2
@@ -54,15 +55,16 @@ def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
     meshed = np.flatnonzero(system.grid.active_branches & ~network.is_bridge)
 
     def new_worker() -> Worker[None]:
-        arguments, angle = (network.arrays, network.intact.factor), np.zeros(system.grid.n_bus)
-        return lambda first, end: rank_influence(*arguments, influence, meshed[first:end], angle)
+        arguments = network.arrays, network.intact.factor, influence
+        angle = new_vector(network.arrays.panels)
+        return lambda first, end: rank_influence(*arguments, meshed[first:end], angle)
 
     run_chunks(len(meshed), new_worker, threads=threads)
     return influence
 
 
 def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
-    system = simulator._system
+    system = simulator._engine.system
     grid, network, supply = system.grid, system.network, system.arrays.supply
     # Bridges in other islands than the largest, if there are any, are left to the simulator.
     in_main = network.island == np.bincount(network.island).argmax()

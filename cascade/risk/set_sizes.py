@@ -134,7 +134,7 @@ def _top_share(
     own: dict[str, Any] = {}
     if isinstance(simulator, Simulator):
         searched = fingerprint((found.grid, found.options))
-        if fingerprint((simulator.grid, simulator._options)) != searched:
+        if fingerprint((simulator.grid, simulator._engine.options)) != searched:
             raise InputError("the simulator's grid or options are not those that were searched")
     else:
         own = {"n_branch": found.n_branch, "blackout_mw": found.blackout_mw}

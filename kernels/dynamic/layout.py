@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.flow.ldl import Pattern
+from kernels.flow.symbolic import Pattern
 from kernels.jit import Floats, Indices, Ints, Record
 
 Phasors = NDArray[np.complex128]

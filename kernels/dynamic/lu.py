@@ -2,7 +2,7 @@
 
 from kernels.dynamic.arithmetic import inverse
 from kernels.dynamic.layout import Factor, Phasors
-from kernels.flow.ldl import Pattern
+from kernels.flow.symbolic import Pattern
 from kernels.jit import inline_kernel, kernel, unsigned
 
 

@@ -7,8 +7,8 @@ over the part that the two paths share.
 
 from typing import NamedTuple
 
-from kernels.flow.ldl import Pattern
 from kernels.flow.newton import Complexes, Matrix
+from kernels.flow.symbolic import Pattern
 from kernels.jit import Flags, Indices, Ints, inline_kernel, kernel, unsigned
 
 

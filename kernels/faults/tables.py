@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.faults.compensation import Local, new_local
 from kernels.faults.lu import Paths
-from kernels.flow.graph import CLOSED, OPEN, Graph, Search
+from kernels.flow.graph import CLOSED, OPEN, Graph, Search, new_search
 from kernels.flow.newton import Complexes
 from kernels.jit import Bytes, Flags, Floats, Ints
 
@@ -67,7 +67,7 @@ def new_workspace(topology: Topology, closed: Flags, most_lines: int) -> Workspa
     nodes, generators, points = len(topology.island), len(topology.generator_node), 2 * most_lines
     return Workspace(
         status=np.where(closed, CLOSED, OPEN).astype(np.uint8),
-        search=Search(np.zeros(nodes, np.uint8), *np.zeros((2, nodes), np.uint32)),
+        search=new_search(topology.graph),
         island=topology.island.copy(),
         relabelled=np.zeros(nodes * most_lines, np.int64),
         lines=np.zeros(most_lines, np.int64),

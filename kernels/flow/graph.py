@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
-from kernels.jit import Bytes, Floats, Indices, Ints, inline_kernel, kernel
+import numpy as np
+
+from kernels.jit import Bytes, Floats, Indices, Ints, inline_kernel, kernel, unsigned
 
 # A branch's status. An opened bridge stays in the factor, idle: once both its sides balance it
 # carries nothing, so the matrix never turns singular and one solve serves all islands.
 OPEN, CLOSED, IDLE = 0, 1, 2
+# Few nodes have more links than this.
+_USUAL_DEGREE = 8
 
 
 class Graph(NamedTuple):
@@ -25,24 +29,37 @@ class Search(NamedTuple):
     side: Bytes  # which end reached each node: 1, 2, or 0 between searches
     near: Indices
     far: Indices
+    links: Indices  # places in the adjacency lists
+
+
+def new_search(graph: Graph) -> Search:
+    """Room to search this graph."""
+    n_node = len(graph.start) - 1
+    near, far = np.zeros((2, n_node), np.uint32)
+    links = np.zeros(len(graph.via) + _USUAL_DEGREE, np.uint32)
+    return Search(np.zeros(n_node, np.uint8), near, far, links)
 
 
 @kernel
 def cut_off(graph: Graph, status: Bytes, search: Search, branch: int) -> int:
     """Count the nodes that a branch just opened has cut off, and list them in `search.near`.
 
-    Both ends search in turn, so the work follows the shortest detour or else the smaller side.
+    The end that has reached fewer nodes takes the next step outwards, so the work follows the
+    shortest detour or else the smaller side.
     """
-    side, near, far = search
+    side, near, far, links = search
     near[0], far[0] = graph.from_node[branch], graph.to_node[branch]
     side[near[0]], side[far[0]] = 1, 2
     n_near = n_far = 1
-    expanded, met = 0, False
-    while not met and expanded < min(n_near, n_far):
-        n_near, met = _expand(graph, status, side, near, expanded, n_near)
-        if not met:
-            n_far, met = _expand(graph, status, side, far, expanded, n_far)
-        expanded += 1
+    near_done = far_done = 0
+    met = False
+    while not met and (near_done < n_near if n_near <= n_far else far_done < n_far):
+        if n_near <= n_far:
+            count, near_done = _list_links(graph, near[near_done:n_near], links), n_near
+            n_near, met = _follow(graph, status, side, links[:count], near, n_near)
+        else:
+            count, far_done = _list_links(graph, far[far_done:n_far], links), n_far
+            n_far, met = _follow(graph, status, side, links[:count], far, n_far)
 
     for i in range(n_near):
         side[near[i]] = 0
@@ -57,21 +74,34 @@ def cut_off(graph: Graph, status: Bytes, search: Search, branch: int) -> int:
 
 
 @inline_kernel
-def _expand(
-    graph: Graph, status: Bytes, side: Bytes, queue: Indices, place: int, length: int
+def _list_links(graph: Graph, nodes: Indices, links: Indices) -> int:
+    """List and count the links of these nodes. One long loop over them is seldom mispredicted."""
+    count = 0
+    for i in range(len(nodes)):
+        first = np.int64(graph.start[nodes[i]])
+        degree = graph.start[unsigned(nodes[i] + 1)] - first
+        for offset in range(_USUAL_DEGREE):
+            links[unsigned(count + offset)] = first + offset
+        for offset in range(_USUAL_DEGREE, degree):
+            links[unsigned(count + offset)] = first + offset
+        count += degree
+    return count
+
+
+@inline_kernel
+def _follow(
+    graph: Graph, status: Bytes, side: Bytes, links: Indices, queue: Indices, length: int
 ) -> tuple[int, bool]:
-    """Queue the new neighbours of `queue[place]`; also tell whether the other search is met."""
-    node = queue[place]
-    own = side[node]
-    for k in range(graph.start[node], graph.start[node + 1]):
-        neighbour = graph.neighbours[k]
-        if side[neighbour] != own and status[graph.via[k]] == CLOSED:
-            if side[neighbour] != 0:
-                return length, True
-            side[neighbour] = own
-            queue[length] = neighbour
-            length += 1
-    return length, False
+    """Queue the new nodes that the links lead to; also tell whether the other search is met."""
+    own, seen_sides = side[queue[0]], 0
+    for i in range(len(links)):
+        neighbour, closed = graph.neighbours[links[i]], status[graph.via[links[i]]] == CLOSED
+        seen = side[neighbour]
+        is_new = closed & (seen == 0)
+        side[neighbour], queue[unsigned(length)] = seen | own * is_new, neighbour
+        length += is_new
+        seen_sides |= seen * closed
+    return length, seen_sides | own != own
 
 
 @kernel

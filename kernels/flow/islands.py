@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.jit import Flags, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
+from kernels.quads import aligned_zeros, gather, load, store
 
 
 class Supply(NamedTuple):
@@ -40,9 +41,12 @@ class Islands(NamedTuple):
     place: Indices  # the inverse of `members`
     running: Flags
     output_mw: Floats
-    floor_mw: Floats  # scratch
-    ceiling_mw: Floats  # scratch
-    queue: Indices  # scratch
+    # Scratch, by place among one island's generators:
+    before_mw: Floats
+    bound_mw: Floats
+    room_mw: Floats
+    ramp_mw: Floats
+    queue: Indices
     tally: Record
 
 
@@ -60,14 +64,16 @@ def new_islands(n_node: int, n_generator: int) -> Islands:
         place=np.zeros(n_generator, np.uint32),
         running=np.zeros(n_generator, np.bool_),
         output_mw=np.zeros(n_generator),
-        floor_mw=np.zeros(n_generator),
-        ceiling_mw=np.zeros(n_generator),
+        before_mw=np.zeros(n_generator),
+        bound_mw=np.zeros(n_generator),
+        room_mw=aligned_zeros(n_generator + 4),
+        ramp_mw=aligned_zeros(n_generator + 4),
         queue=np.zeros(n_generator, np.uint32),
         tally=record(count=np.int64, shed_mw=np.float64, any_unsettled=np.bool_, intact=np.bool_),
     )
 
 
-@kernel
+@inline_kernel
 def restore_islands(islands: Islands, intact: Islands) -> None:
     """Make `islands` the `intact` ones again."""
     tally = islands.tally
@@ -88,7 +94,7 @@ def restore_islands(islands: Islands, intact: Islands) -> None:
     tally.any_unsettled, tally.intact = False, True
 
 
-@kernel
+@inline_kernel
 def split(supply: Supply, islands: Islands, nodes: Indices) -> None:
     """Make `nodes`, which are part of one island, an island of their own."""
     old, new = islands.of_node[nodes[0]], islands.tally.count
@@ -111,7 +117,7 @@ def split(supply: Supply, islands: Islands, nodes: Indices) -> None:
     _unsettle(islands, new)
 
 
-@kernel
+@inline_kernel
 def trip_generator(supply: Supply, islands: Islands, generator: int) -> None:
     """Take a generator out of service."""
     islands.running[generator] = False
@@ -122,8 +128,11 @@ def trip_generator(supply: Supply, islands: Islands, generator: int) -> None:
 @kernel
 def write_injections(supply: Supply, islands: Islands, injection_mw: Floats) -> None:
     """Generation minus served demand, by node."""
-    for node in range(len(injection_mw)):
-        injection_mw[node] = -supply.demand_mw[node] * islands.served[islands.of_node[node]]
+    demand_mw, served, of_node = supply.demand_mw, islands.served, islands.of_node
+    for quad in range(len(of_node) // 4):
+        store(injection_mw, quad, load(demand_mw, quad) * gather(served, of_node, quad) * -1.0)
+    for node in range(len(of_node) // 4 * 4, len(of_node)):
+        injection_mw[node] = -demand_mw[node] * served[of_node[node]]
     for generator in range(len(islands.output_mw)):
         injection_mw[supply.generator_node[generator]] += islands.output_mw[generator]
 

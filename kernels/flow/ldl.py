@@ -1,236 +1,187 @@
-"""The LDL' factor of a weighted graph Laplacian: factorise, solve, and remove an edge.
+"""The block LDL' factor of a weighted graph Laplacian, and solves with it.
 
-A Laplacian is singular: the last pivot of each connected part, at the root of its elimination
-tree, is 0. We hold it at 1. The solution at a root is then the sum of its part's right-hand side,
-which is 0 for balanced injections, so it doubles as a free checksum of the factor.
+Each four consecutive nodes form a panel. D has a 4 by 4 block per panel, kept as its inverse. Below
+it, L has a quad for each later node that any of the four is linked to. So one index serves four
+entries, and every loop runs on vectors.
+
+A Laplacian is singular, so the last node of each connected part, its root, is tied to the ground.
+What flows to the ground is the sum of the part's right-hand side, which is 0 for balanced
+injections, so it doubles as a free checksum of the factor.
 """
 
 from typing import NamedTuple
 
-from kernels.jit import Floats, Indices, inline_kernel, kernel, unsigned
+import numpy as np
 
-# A pivot this much smaller than what it was computed from has lost too many digits to trust.
-PIVOT_TOLERANCE = 1e-6
+from kernels.jit import Flags, Floats, Indices, Ints, copy_into, inline_kernel, kernel, unsigned
+from kernels.quads import Quad, aligned_zeros, load, spread, store, total
+
+# The weight of a root's tie. A weak one would swamp the inverse of its block.
+GROUND = 2.0**30
+# Only the groups of this many panels that have changed are restored.
+GROUP = 8
+
+# Rows (first, end) of consecutive panels that have equally many entries, in ascending order.
+Runs = Ints
 
 
-class Pattern(NamedTuple):
-    """Where L has entries below its diagonal. A column's first row is its parent in the tree."""
+class Panels(NamedTuple):
+    """Where the factor has entries. Nodes are padded to whole panels, with roots.
 
-    column_start: Indices
-    rows: Indices  # of each entry, ascending within a column
-    columns: Indices  # of each entry
+    An entry is a quad. Entry i, for each node i, is that node's row of its own panel's block.
+    """
+
+    start: Indices  # a panel's entries below its block are start[panel]:start[panel + 1]
+    rows: Indices  # of each entry, ascending within a panel
+    owners: Indices  # the panel of each entry
     row_start: Indices
-    row_entries: Indices  # the entries again, grouped by row
-    run_start: Indices  # runs of neighbouring columns with equally many entries
+    row_entries: Indices  # the entries below the blocks again, grouped by row
+    parent_entry: Indices  # by node: where its parent in the elimination tree is; itself at a root
+    onward: Indices  # by node: its first ancestor beyond its panel; the node count if none
+    every: Runs
 
 
 class Factor(NamedTuple):
     """L and D, and a right-hand side b that is kept half solved as they change."""
 
-    values: Floats
-    pivots: Floats
+    values: Floats  # (entries, 4)
     reduced: Floats  # inverse(L D) b
+    changed: Flags  # by group of panels: whether its values may differ from those last restored
 
 
-@kernel
-def factorise(pattern: Pattern, factor: Factor, work: Floats) -> bool:
-    """Factorise in place; `factor.values` holds the matrix below its diagonal on entry.
+def new_factor(panels: Panels) -> Factor:
+    """Room for a factor."""
+    n_group = -(-(len(panels.start) - 1) // GROUP)
+    return Factor(
+        aligned_zeros(len(panels.rows), 4), new_vector(panels), np.ones(n_group, np.bool_)
+    )
 
-    Each pivot is minus its column's sum (Grassmann, Taksar and Heyman, 1985), which cannot cancel
-    while all weights are positive. Where negative weights make it vanish, a weak edge to the
-    parent is added. Returns whether that happened: solutions then need refinement.
-    `work` is zero on entry and on exit.
-    """
-    start, rows, values = pattern.column_start, pattern.rows, factor.values
-    perturbed = False
-    for column in range(len(factor.pivots)):
-        first, end = start[column], start[column + 1]
-        if first == end:
-            factor.pivots[column] = 1.0
-            continue
-        _gather_updates(pattern, factor, column, work)
-        pivot = magnitude = 0.0
-        for k in range(first, end):
-            values[k] += work[rows[k]]
-            work[rows[k]] = 0.0
-            pivot -= values[k]
-            magnitude += abs(values[k])
-        if abs(pivot) <= PIVOT_TOLERANCE * magnitude:
-            weak_edge = 2 * PIVOT_TOLERANCE * magnitude if magnitude > 0 else 1.0
-            values[first] -= weak_edge
-            pivot += weak_edge
-            perturbed = True
-        factor.pivots[column] = pivot
-        for k in range(first, end):
-            values[k] /= pivot
-    return perturbed
+
+def new_vector(panels: Panels) -> Floats:
+    """Zeros by node, the padding included, as all vectors that a solve takes must be."""
+    return aligned_zeros(len(panels.onward))
 
 
 @inline_kernel
-def _gather_updates(pattern: Pattern, factor: Factor, column: int, work: Floats) -> None:
-    """Add to `work` what the eliminated columns contribute to `column`."""
-    for place in range(pattern.row_start[column], pattern.row_start[column + 1]):
-        entry = pattern.row_entries[place]
-        source = pattern.columns[entry]
-        weight = factor.values[entry] * factor.pivots[source]
-        for k in range(entry + 1, pattern.column_start[source + 1]):
-            work[pattern.rows[unsigned(k)]] -= weight * factor.values[unsigned(k)]
+def restore_factor(panels: Panels, factor: Factor, intact: Factor) -> None:
+    """Make `factor` a copy of `intact`, whose values are those of all earlier calls."""
+    for group in range(len(factor.changed)):
+        if factor.changed[group]:
+            factor.changed[group] = False
+            first, end = GROUP * group, min(GROUP * (group + 1), len(panels.start) - 1)
+            _copy_entries(factor.values, intact.values, 4 * first, 4 * end)
+            _copy_entries(factor.values, intact.values, panels.start[first], panels.start[end])
+    copy_into(factor.reduced, intact.reduced)
+
+
+@inline_kernel
+def _copy_entries(target: Floats, source: Floats, first: int, end: int) -> None:
+    for k in range(first, end):
+        store(target, k, load(source, k))
+
+
+@inline_kernel
+def times_inverse(values: Floats, panel: int, quad: Quad) -> Quad:
+    """The inverse of a panel's block, times a quad."""
+    low = load(values, 4 * panel) * quad[0] + load(values, 4 * panel + 1) * quad[1]
+    high = load(values, 4 * panel + 2) * quad[2] + load(values, 4 * panel + 3) * quad[3]
+    return low + high
 
 
 @kernel
-def reduce_in_place(pattern: Pattern, factor: Factor, vector: Floats) -> None:
+def reduce_in_place(panels: Panels, values: Floats, vector: Floats) -> None:
     """The first half of a solve: `vector` becomes inverse(L D) `vector`."""
-    start, rows = pattern.column_start, pattern.rows
-    for run in range(len(pattern.run_start) - 1):
-        first, end = pattern.run_start[run], pattern.run_start[run + 1]
-        entry = start[first]
-        width = int(start[first + 1] - entry)
-        # Most columns are this narrow, and a constant width unrolls their inner loop.
-        if width == 1:
-            _reduce_run(rows, factor.values, vector, first, end, entry, 1)
-        elif width == 2:
-            _reduce_run(rows, factor.values, vector, first, end, entry, 2)
+    for run in range(len(panels.every)):
+        first, end = panels.every[run, 0], panels.every[run, 1]
+        width = _width(panels, first)
+        # Most panels are this narrow, and a constant width unrolls their inner loop.
+        if width == 2:
+            _reduce_run(panels, values, vector, first, end, 2)
         elif width == 3:
-            _reduce_run(rows, factor.values, vector, first, end, entry, 3)
+            _reduce_run(panels, values, vector, first, end, 3)
+        elif width == 4:
+            _reduce_run(panels, values, vector, first, end, 4)
         else:
-            _reduce_run(rows, factor.values, vector, first, end, entry, width)
-    for node in range(len(vector)):
-        vector[node] /= factor.pivots[node]
+            _reduce_run(panels, values, vector, first, end, width)
 
 
 @inline_kernel
 def _reduce_run(
-    rows: Indices, values: Floats, vector: Floats, first: int, end: int, entry: int, width: int
+    panels: Panels, values: Floats, vector: Floats, first: int, end: int, width: int
 ) -> None:
-    for done in range(end - first):
-        lead = vector[unsigned(first + done)]
+    entry = np.int64(panels.start[first])
+    for panel in range(first, end):
+        lead = load(vector, panel)
         for offset in range(width):
-            k = unsigned(entry + done * width + offset)
-            vector[rows[k]] -= values[k] * lead
+            k = unsigned(entry + offset)
+            vector[panels.rows[k]] -= total(load(values, k) * lead)
+        store(vector, panel, times_inverse(values, panel, lead))
+        entry += width
 
 
 @kernel
-def substitute_back(pattern: Pattern, values: Floats, reduced: Floats, solution: Floats) -> None:
-    """The second half of a solve: `solution` becomes inverse(L') `reduced`, which it may be."""
-    start, rows = pattern.column_start, pattern.rows
-    for run in range(len(pattern.run_start) - 2, -1, -1):
-        first, end = pattern.run_start[run], pattern.run_start[run + 1]
-        entry = start[end]
-        width = int(start[first + 1] - start[first])
-        if width == 1:
-            _substitute_run(rows, values, reduced, solution, first, end, entry, 1)
-        elif width == 2:
-            _substitute_run(rows, values, reduced, solution, first, end, entry, 2)
-        elif width == 3:
-            _substitute_run(rows, values, reduced, solution, first, end, entry, 3)
+def substitute_back(
+    panels: Panels, values: Floats, reduced: Floats, solution: Floats, wanted: Runs
+) -> None:
+    """The second half of a solve: `solution` becomes inverse(L') `reduced`, which it may be.
+
+    Only the `wanted` panels are solved. They must include all that they depend on.
+    """
+    for run in range(len(wanted) - 1, -1, -1):
+        first, end = wanted[run, 0], wanted[run, 1]
+        width = _width(panels, first)
+        if width > 6:
+            _substitute_run(panels, values, reduced, solution, first, end, width)
+        elif width == 6:
+            _substitute_run(panels, values, reduced, solution, first, end, 6)
+        elif width == 5:
+            _substitute_run(panels, values, reduced, solution, first, end, 5)
         elif width == 4:
-            _substitute_run(rows, values, reduced, solution, first, end, entry, 4)
+            _substitute_run(panels, values, reduced, solution, first, end, 4)
+        elif width == 3:
+            _substitute_run(panels, values, reduced, solution, first, end, 3)
         else:
-            _substitute_run(rows, values, reduced, solution, first, end, entry, width)
+            _substitute_run(panels, values, reduced, solution, first, end, width)
 
 
 @inline_kernel
 def _substitute_run(
-    rows: Indices,
+    panels: Panels,
     values: Floats,
     reduced: Floats,
     solution: Floats,
     first: int,
     end: int,
-    entry_end: int,
     width: int,
 ) -> None:
-    for done in range(end - first):
-        column = unsigned(end - 1 - done)
-        total = reduced[column]
-        # The parent comes last: it was solved most recently, and may still be in flight.
-        for offset in range(width):
-            k = unsigned(entry_end - 1 - done * width - offset)
-            total -= values[k] * solution[rows[k]]
-        solution[column] = total
+    rows, entry = panels.rows, np.int64(panels.start[end])
+    for panel in range(end - 1, first - 1, -1):
+        # Two sums, so that neither waits for the other. The nearest rows come last: they were
+        # solved most recently, and may still be in flight.
+        one, other = load(reduced, panel), spread(0.0)
+        for pair in range(width // 2):
+            high, low = unsigned(entry - 2 * pair - 1), unsigned(entry - 2 * pair - 2)
+            other = other - load(values, high) * solution[rows[high]]
+            one = one - load(values, low) * solution[rows[low]]
+        entry -= width
+        if width % 2:
+            one = one - load(values, unsigned(entry)) * solution[rows[unsigned(entry)]]
+        store(solution, panel, one + other)
+
+
+@inline_kernel
+def _width(panels: Panels, panel: int) -> int:
+    return np.int64(panels.start[unsigned(panel + 1)]) - panels.start[unsigned(panel)]
 
 
 @kernel
-def remove_edge(
-    pattern: Pattern,
-    factor: Factor,
-    one: int,
-    other: int,
-    weight: float,
-    work: Floats,
-    least_share: float,
-) -> bool:
-    """Downdate the factor and its reduced vector for the loss of an edge, if that is safe.
-
-    The downdate shrinks the determinant to the share of a transfer across the edge that other
-    paths carry, which is 0 for a bridge. If at any pivot that share so far is below `least_share`,
-    the downdate is undone and the result is False. `work` is zero on entry and on exit.
-    """
-    stop = _modify(pattern, factor, one, other, -weight, work, least_share, len(work))
-    if stop == len(work):
-        return True
-    _modify(pattern, factor, one, other, weight, work, 0.0, stop)
-    return False
-
-
-@kernel
-def _modify(
-    pattern: Pattern,
-    factor: Factor,
-    one: int,
-    other: int,
-    weight: float,
-    work: Floats,
-    least_share: float,
-    end: int,
-) -> int:
-    """Add an edge's weight to the columns before `end`; return the first column left out.
-
-    This is method C1 of Gill, Golub, Murray and Saunders (1974), along the one tree path that
-    holds both ends of the edge.
-    """
-    start, rows = pattern.column_start, pattern.rows
-    values, pivots, reduced = factor
-    work[one], work[other] = 1.0, -1.0
-    share, carried = 1.0, 0.0
-    node = min(one, other)
-    while start[node] < start[node + 1]:
-        lead, old_pivot, work[node] = work[node], pivots[node], 0.0
-        # In this form no division waits for the one before it.
-        pull = weight * lead / old_pivot
-        new_share = share + pull * lead
-        if node >= end or not abs(new_share) >= least_share:
-            for k in range(start[node], start[node + 1]):
-                work[rows[k]] = 0.0
-            return node
-        gain = pull / new_share
-        pivots[node] = old_pivot * new_share / share
-
-        forward = reduced[node] * old_pivot - lead * carried
-        reduced[node] = forward / pivots[node]
-        carried += gain * forward
-
-        for k in range(start[node], start[node + 1]):
-            remainder = work[rows[k]] - lead * values[k]
-            work[rows[k]] = remainder
-            values[k] += gain * remainder
-        node, share = rows[start[node]], new_share
-    reduced[node] -= work[node] * carried
-    work[node] = 0.0
-    return len(work)
-
-
-@kernel
-def solve_across(pattern: Pattern, factor: Factor, one: int, other: int, solution: Floats) -> None:
+def solve_across(panels: Panels, factor: Factor, one: int, other: int, solution: Floats) -> None:
     """Solve for a unit sent from one end of an edge to the other. Its first half is one path."""
-    start, rows = pattern.column_start, pattern.rows
     solution[:] = 0.0
     solution[one], solution[other] = 1.0, -1.0
     node = min(one, other)
-    while start[node] < start[node + 1]:
-        lead = solution[node]
-        for k in range(start[node], start[node + 1]):
-            solution[rows[k]] -= lead * factor.values[k]
-        solution[node] = lead / factor.pivots[node]
-        node = rows[start[node]]
-    substitute_back(pattern, factor.values, solution, solution)
+    while node < len(solution):
+        panel = node // 4
+        _reduce_run(panels, factor.values, solution, panel, panel + 1, _width(panels, panel))
+        node = panels.onward[node]
+    substitute_back(panels, factor.values, solution, solution, panels.every)

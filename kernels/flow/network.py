@@ -8,21 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.flow import ldl
-from kernels.flow.graph import CLOSED, IDLE, OPEN, Graph, Search, cut_off
+from kernels.flow.downdate import remove_edge
+from kernels.flow.factorise import factorise
+from kernels.flow.graph import CLOSED, IDLE, OPEN, Graph, Search, cut_off, new_search
 from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
 
 MISMATCH_TOLERANCE_MW = 1e-5
 _REFINEMENTS = 4
 # Shares of a transfer across a branch that other paths carry. From the first on, it cannot be a
-# bridge under rounding; below the second, a downdate loses too many digits.
-_CLEAR_DETOUR, _WEAK_DETOUR = 1e-3, 1e-6
+# bridge under rounding; below the second, a downdate loses too many digits, since the inverse of a
+# block holds a stiff branch as a small difference.
+_CLEAR_DETOUR, _WEAK_DETOUR = 1e-3, 1e-4
 
 
 class Network(NamedTuple):
     """What never changes. Threads share it."""
 
     graph: Graph
-    pattern: ldl.Pattern
+    panels: ldl.Panels
     susceptance: Floats
     shift: Floats  # an angle
     shifters: Indices  # the branches with a shift
@@ -45,35 +48,31 @@ class FlowState(NamedTuple):
 
 def new_flow_state(network: Network, closed: np.ndarray) -> FlowState:
     """A state with these branches closed, no injections, and nothing solved yet."""
-    n_node = len(network.graph.start) - 1
+    panels, n_node = network.panels, len(network.graph.start) - 1
     flags = record(factor_stale=np.bool_, injection_stale=np.bool_, perturbed=np.bool_)
     flags.factor_stale = True
     return FlowState(
         status=np.where(closed, CLOSED, OPEN).astype(np.uint8),
-        factor=ldl.Factor(np.zeros(len(network.pattern.rows)), np.ones(n_node), np.zeros(n_node)),
+        factor=ldl.new_factor(panels),
         injection_mw=np.zeros(n_node),
-        angle=np.zeros(n_node),
-        work=np.zeros(n_node),
-        search=Search(
-            np.zeros(n_node, np.uint8), np.zeros(n_node, np.uint32), np.zeros(n_node, np.uint32)
-        ),
+        angle=ldl.new_vector(panels),
+        work=ldl.new_vector(panels),
+        search=new_search(network.graph),
         flags=flags,
     )
 
 
 @kernel
-def restore_flow(state: FlowState, intact: FlowState) -> None:
+def restore_flow(network: Network, state: FlowState, intact: FlowState) -> None:
     """Make `state` the solved `intact` one again, apart from its angles."""
     copy_into(state.status, intact.status)
-    copy_into(state.factor.values, intact.factor.values)
-    copy_into(state.factor.pivots, intact.factor.pivots)
-    copy_into(state.factor.reduced, intact.factor.reduced)
+    ldl.restore_factor(network.panels, state.factor, intact.factor)
     copy_into(state.injection_mw, intact.injection_mw)
     state.flags.factor_stale = state.flags.injection_stale = False
     state.flags.perturbed = intact.flags.perturbed
 
 
-@kernel
+@inline_kernel
 def open_branch(network: Network, state: FlowState, branch: int) -> int:
     """Open a branch. Count the nodes that this cuts off, and list them in `state.search.near`."""
     if state.status[branch] != CLOSED:
@@ -97,14 +96,18 @@ def open_branch(network: Network, state: FlowState, branch: int) -> int:
 def _downdate(network: Network, state: FlowState, branch: int, least_share: float) -> bool:
     one, other = network.graph.from_node[branch], network.graph.to_node[branch]
     weight = network.susceptance[branch]
-    return ldl.remove_edge(
-        network.pattern, state.factor, one, other, weight, state.work, least_share
-    )
+    return remove_edge(network.panels, state.factor, one, other, weight, state.work, least_share)
 
 
 @kernel
 def solve(network: Network, state: FlowState) -> bool:
-    """Bring the angles up to date. Returns False if the equations are singular."""
+    """Bring all angles up to date. Returns False if the equations are singular."""
+    return solve_panels(network, state, network.panels.every)
+
+
+@inline_kernel
+def solve_panels(network: Network, state: FlowState, wanted: ldl.Runs) -> bool:
+    """`solve`, for the angles of some panels; see `ldl.substitute_back`."""
     flags, factor = state.flags, state.factor
     while True:
         refactored = flags.factor_stale
@@ -112,9 +115,9 @@ def solve(network: Network, state: FlowState) -> bool:
             _refactor(network, state)
         if refactored or flags.injection_stale:
             _right_hand_side(network, state, factor.reduced)
-            ldl.reduce_in_place(network.pattern, factor, factor.reduced)
+            ldl.reduce_in_place(network.panels, factor.values, factor.reduced)
         flags.factor_stale = flags.injection_stale = False
-        ldl.substitute_back(network.pattern, factor.values, factor.reduced, state.angle)
+        ldl.substitute_back(network.panels, factor.values, factor.reduced, state.angle, wanted)
 
         if not flags.perturbed and _checksums_hold(network.roots, factor.reduced):
             return True
@@ -142,7 +145,7 @@ def write_flows(network: Network, state: FlowState, flows_mw: Floats) -> None:
 def _checksums_hold(roots: Indices, reduced: Floats) -> bool:
     mismatch_mw = 0.0
     for root in roots:
-        mismatch_mw += abs(reduced[root])
+        mismatch_mw += ldl.GROUND * abs(reduced[root])
     return mismatch_mw < MISMATCH_TOLERANCE_MW  # False for NaN too
 
 
@@ -152,14 +155,16 @@ def _refactor(network: Network, state: FlowState) -> None:
     values[:] = 0.0
     for branch in range(len(state.status)):
         if state.status[branch] != OPEN:
-            values[network.entry[branch]] -= network.susceptance[branch]
-    state.flags.perturbed = ldl.factorise(network.pattern, state.factor, state.work)
+            column = min(network.graph.from_node[branch], network.graph.to_node[branch])
+            values[network.entry[branch], column % 4] -= network.susceptance[branch]
+    state.flags.perturbed = factorise(network.panels, state.factor, state.work)
 
 
 @inline_kernel
 def _right_hand_side(network: Network, state: FlowState, vector: Floats) -> None:
     """The injections, with each closed phase shifter as a pair of them."""
     copy_into(vector, state.injection_mw)
+    vector[len(state.injection_mw) :] = 0.0
     for branch in network.shifters:
         if state.status[branch] == CLOSED:
             pushed_mw = network.susceptance[branch] * network.shift[branch]
@@ -171,7 +176,8 @@ def _right_hand_side(network: Network, state: FlowState, vector: Floats) -> None
 def _refine(network: Network, state: FlowState) -> bool:
     """Iterative refinement against the true branches. Returns whether every bus balances."""
     graph, residual, angle = network.graph, state.work, state.angle
-    worst_mw = 0.0
+    panels, values, worst_mw = network.panels, state.factor.values, 0.0
+    ldl.substitute_back(panels, values, state.factor.reduced, angle, panels.every)
     for _ in range(_REFINEMENTS):
         _right_hand_side(network, state, residual)
         for branch in range(len(state.status)):
@@ -183,8 +189,8 @@ def _refine(network: Network, state: FlowState) -> bool:
         worst_mw = 0.0
         for mismatch_mw in residual:
             worst_mw = np.maximum(worst_mw, abs(mismatch_mw))  # unlike max(), it keeps a NaN
-        ldl.reduce_in_place(network.pattern, state.factor, residual)
-        ldl.substitute_back(network.pattern, state.factor.values, residual, residual)
+        ldl.reduce_in_place(panels, values, residual)
+        ldl.substitute_back(panels, values, residual, residual, panels.every)
         for node in range(len(angle)):
             angle[node] += residual[node]
     residual[:] = 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.flow.ldl import Pattern
+from kernels.flow.symbolic import Pattern
 from kernels.jit import Flags, Floats, Indices, inline_kernel, kernel, unsigned
 
 Complexes = NDArray[np.complex128]

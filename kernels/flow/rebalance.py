@@ -4,13 +4,14 @@ import numpy as np
 
 from kernels.flow.islands import Islands, Supply
 from kernels.jit import Floats, Indices, inline_kernel, kernel
+from kernels.quads import load, spread, total, where_above
 
 BALANCE_TOLERANCE_MW = 1e-6
 # Island totals come from subtraction, so an island without load may be left with rounding.
 _NO_LOAD_MW = 1e-9
 
 
-@kernel
+@inline_kernel
 def rebalance(supply: Supply, islands: Islands) -> bool:
     """Balance every unsettled island. Returns whether any injection changed."""
     changed = False
@@ -27,9 +28,10 @@ def _rebalance_island(supply: Supply, islands: Islands, island: int) -> bool:
     units = islands.members[islands.first[island] : islands.end[island]]
     demand_mw = islands.demand_mw[island] * islands.served[island]
     generation_mw, any_running = 0.0, False
-    for unit in units:
-        generation_mw += islands.output_mw[unit]
-        any_running |= islands.running[unit]
+    for i in range(len(units)):
+        islands.before_mw[i] = islands.output_mw[units[i]]
+        generation_mw += islands.before_mw[i]
+        any_running |= islands.running[units[i]]
     if abs(generation_mw - demand_mw) < BALANCE_TOLERANCE_MW:
         return False
 
@@ -49,46 +51,69 @@ def _rebalance_island(supply: Supply, islands: Islands, island: int) -> bool:
 @inline_kernel
 def _redispatch(supply: Supply, islands: Islands, units: Indices, surplus_mw: float) -> float:
     """Ramp and trip generators against a surplus (or a deficit, if negative); return the rest."""
-    output, floor, ceiling = islands.output_mw, islands.floor_mw, islands.ceiling_mw
-    for unit in units:
-        reach_mw = supply.ramp_mw[unit] * islands.running[unit]
-        floor[unit] = min(max(supply.min_mw[unit], output[unit] - reach_mw), output[unit])
-        ceiling[unit] = max(min(supply.max_mw[unit], output[unit] + reach_mw), output[unit])
     if surplus_mw > 0:
-        surplus_mw += _ramp(units, output, supply.ramp_mw, floor, -surplus_mw)
+        surplus_mw -= _ramp(supply, islands, units, surplus_mw, False)
         surplus_mw = _trip_smallest(supply, islands, units, surplus_mw)
     if surplus_mw <= -BALANCE_TOLERANCE_MW:
-        surplus_mw += _ramp(units, output, supply.ramp_mw, ceiling, -surplus_mw)
+        surplus_mw += _ramp(supply, islands, units, -surplus_mw, True)
     return surplus_mw
 
 
-@kernel
-def _ramp(units: Indices, output: Floats, ramp: Floats, bound: Floats, wanted_mw: float) -> float:
-    """Move outputs by `wanted_mw` in all, in proportion to `ramp`, each up to its `bound`.
+@inline_kernel
+def _ramp(supply: Supply, islands: Islands, units: Indices, wanted_mw: float, up: bool) -> float:
+    """Move outputs by `wanted_mw` in all, in proportion to their ramps. Returns the MW moved.
 
-    Each unit moves by min(room, level x ramp). The total is concave and piecewise linear in the
-    level, so Newton's method finds it exactly. Returns the total moved, with its sign.
+    Each stays within its limits, and within one ramp of where this rebalance found it.
+    """
+    output, bound, room, ramp = (
+        islands.output_mw,
+        islands.bound_mw,
+        islands.room_mw,
+        islands.ramp_mw,
+    )
+    for i in range(len(units)):
+        unit, before_mw = units[i], islands.before_mw[i]
+        ramp[i] = supply.ramp_mw[unit] * islands.running[unit]
+        if up:
+            bound[i] = max(min(supply.max_mw[unit], before_mw + ramp[i]), before_mw)
+        else:
+            bound[i] = min(max(supply.min_mw[unit], before_mw - ramp[i]), before_mw)
+        room[i] = abs(bound[i] - output[unit])
+    for i in range(len(units), len(units) + 3):
+        room[i] = ramp[i] = 0.0
+
+    level, moved_mw = _find_level(room, ramp, (len(units) + 3) // 4, wanted_mw)
+    for i in range(len(units)):
+        unit = units[i]
+        if up:
+            output[unit] = min(bound[i], output[unit] + level * ramp[i])
+        else:
+            output[unit] = max(bound[i], output[unit] - level * ramp[i])
+    return moved_mw
+
+
+@kernel
+def _find_level(room: Floats, ramp: Floats, n_quad: int, wanted_mw: float) -> tuple[float, float]:
+    """The level at which min(room, level x ramp) adds up to `wanted_mw`, or to all the room.
+
+    The sum, which is returned too, is concave and piecewise linear in the level. So Newton's
+    method finds it exactly.
     """
     level, last_slope = 0.0, np.inf
     while True:
-        moved_mw = slope = 0.0
-        for unit in units:
-            room_mw = abs(bound[unit] - output[unit])
-            moved_mw += min(room_mw, level * ramp[unit])
-            slope += ramp[unit] * (room_mw > level * ramp[unit])
+        moves = slopes = spread(0.0)
+        for quad in range(n_quad):
+            rooms, ramps = load(room, quad), load(ramp, quad)
+            reach = ramps * level
+            moves = moves + where_above(rooms, reach, reach, rooms)
+            slopes = slopes + where_above(rooms, reach, ramps, spread(0.0))
+        moved_mw, slope = total(moves), total(slopes)
         if slope == 0 or slope >= last_slope:
-            break
-        level, last_slope = level + (abs(wanted_mw) - moved_mw) / slope, slope
-    if wanted_mw > 0:
-        for unit in units:
-            output[unit] = min(bound[unit], output[unit] + level * ramp[unit])
-        return moved_mw
-    for unit in units:
-        output[unit] = max(bound[unit], output[unit] - level * ramp[unit])
-    return -moved_mw
+            return level, moved_mw
+        level, last_slope = level + (wanted_mw - moved_mw) / slope, slope
 
 
-@kernel
+@inline_kernel
 def _trip_smallest(supply: Supply, islands: Islands, units: Indices, surplus_mw: float) -> float:
     """Trip generators from the smallest up until no surplus is left, and return the rest."""
     output, queue = islands.output_mw, islands.queue
@@ -96,16 +121,15 @@ def _trip_smallest(supply: Supply, islands: Islands, units: Indices, surplus_mw:
         return surplus_mw
     # A binary heap, since a large island can lose hundreds of units.
     count = 0
-    for unit in units:
-        queue[count] = unit
+    for i in range(len(units)):
+        queue[count] = unit = units[i]
         count += output[unit] > 0
     for top in range(count // 2 - 1, -1, -1):
         _sift_down(queue, top, count, output, supply.min_mw)
     while count > 0 and surplus_mw >= BALANCE_TOLERANCE_MW:
         unit, count = queue[0], count - 1
         surplus_mw -= output[unit]
-        islands.running[unit] = False
-        output[unit] = islands.ceiling_mw[unit] = 0.0
+        islands.running[unit], output[unit] = False, 0.0
         queue[0] = queue[count]
         _sift_down(queue, 0, count, output, supply.min_mw)
     return surplus_mw

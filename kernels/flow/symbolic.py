@@ -3,7 +3,19 @@
 The graph comes as adjacency lists, `neighbours[start[i]:start[i + 1]]`, in elimination order.
 """
 
-from kernels.jit import Indices, Ints, kernel
+from typing import NamedTuple
+
+from kernels.jit import Flags, Indices, Ints, kernel
+
+
+class Pattern(NamedTuple):
+    """Where L has entries below its diagonal. A column's first row is its parent in the tree."""
+
+    column_start: Indices
+    rows: Indices  # of each entry, ascending within a column
+    columns: Indices  # of each entry
+    row_start: Indices
+    row_entries: Indices  # the entries again, grouped by row
 
 
 @kernel
@@ -32,12 +44,14 @@ def trace_factor(
 
 
 @kernel
-def measure_tree(parent: Ints, entries: Ints, height: Ints, path_entries: Ints) -> None:
-    """Each node's height above its deepest leaf, and the entries on its path to the root."""
-    height[:] = 0
-    for node in range(len(parent)):
-        if parent[node] >= 0:
-            height[parent[node]] = max(height[parent[node]], height[node] + 1)
-    for node in range(len(parent) - 1, -1, -1):
-        above = path_entries[parent[node]] if parent[node] >= 0 else 0
-        path_entries[node] = entries[node] + above
+def raise_heights(lower: Ints, upper: Ints, height: Ints) -> None:
+    """Make each `upper` higher than its `lower`, which ascend and are the smaller of each pair."""
+    for i in range(len(lower)):
+        height[upper[i]] = max(height[upper[i]], height[lower[i]] + 1)
+
+
+@kernel
+def mark_ancestors(lower: Ints, upper: Ints, marked: Flags) -> None:
+    """Mark each `upper` whose `lower` is marked. The pairs are as for `raise_heights`."""
+    for i in range(len(lower)):
+        marked[upper[i]] |= marked[lower[i]]

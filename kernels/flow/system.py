@@ -12,7 +12,7 @@ from kernels.flow.islands import (
 )
 from kernels.flow.network import FlowState, Network, open_branch, restore_flow, solve, write_flows
 from kernels.flow.rebalance import rebalance
-from kernels.jit import Floats, Ints, inline_kernel, kernel
+from kernels.jit import Floats, Ints, inline_kernel
 
 
 class SystemState(NamedTuple):
@@ -33,11 +33,11 @@ class System(NamedTuple):
 @inline_kernel
 def restore(system: System, state: SystemState) -> None:
     """Undo all outages."""
-    restore_flow(state.flow, system.intact.flow)
+    restore_flow(system.network, state.flow, system.intact.flow)
     restore_islands(state.islands, system.intact.islands)
 
 
-@kernel
+@inline_kernel
 def apply_outages(network: Network, supply: Supply, state: SystemState, outages: Ints) -> None:
     """Remove components and rebalance. Generator g is component `n_branch + g`."""
     flow, islands = state

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 from kernels.interaction.tape import ComponentIds, Tape, end_cascade, end_generation, write_event
 from kernels.jit import Floats, Indices, Ints, inline_kernel, kernel
-from kernels.overload.cascade import RUNNING, SINGULAR, Model, Workspace, advance, begin, shed_mw
+from kernels.overload.cascade import (
+    RUNNING,
+    SINGULAR,
+    Model,
+    Workspace,
+    begin,
+    next_trips,
+    run_generation,
+    shed_mw,
+)
 
 
 class Loads(NamedTuple):
@@ -43,21 +52,21 @@ def _record_cascade(
     model: Model, space: Workspace, loads: Loads, recorded_mw: Floats, initial: Ints, tape: Tape
 ) -> int:
     """Shed load goes in the generation after the outages that cause it."""
-    begin(model, space, initial)
+    begin(model, space)
     for component in initial:
         if component < len(space.log.trips):  # The others are generators.
             write_event(tape, component, 0.0)
-    outcome, total_mw, has_shed = RUNNING, 0.0, False
+    outcome, outages, total_mw, has_shed = RUNNING, initial, 0.0, False
     while outcome == RUNNING:
+        run_generation(model, space, outages)
         end_generation(tape)
         if shed_mw(space) != total_mw:
             if not has_shed:
                 recorded_mw[:] = 0.0
             total_mw, has_shed = shed_mw(space), True
             _write_new_shed(model, space, loads, recorded_mw, tape)
-        earlier_trips = space.log.tally.trips
-        outcome = advance(model, space)
-        for branch in space.log.trips[earlier_trips : space.log.tally.trips]:
+        outcome, outages = next_trips(model, space)
+        for branch in outages:
             write_event(tape, branch, 0.0)
     if tape.written.in_generation > 0:
         end_generation(tape)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from kernels.jit import Bytes, Floats, Ints, kernel
 from kernels.overload.cascade import Model, Workspace, shed_mw, simulate
 
@@ -20,7 +22,6 @@ def simulate_many(
     space: Workspace,
     set_start: Ints,
     components: Ints,
-    enough_mw: float,
     outcomes: Outcomes,
     first: int,
     max_solves: int,
@@ -35,7 +36,7 @@ def simulate_many(
         if tally.solves >= last_solve:
             return i
         outages = components[set_start[i] : set_start[i + 1]]
-        outcomes.ending[i] = simulate(model, space, outages, enough_mw)
+        outcomes.ending[i] = simulate(model, space, outages, np.inf)
         outcomes.shed_mw[i] = shed_mw(space)
         outcomes.trips[i] = tally.trips
     return len(set_start) - 1

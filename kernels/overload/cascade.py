@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.flow.network import solve
+from kernels.flow.network import solve_panels
 from kernels.flow.system import System, SystemState, apply_outages, restore
 from kernels.jit import Floats, Ints, Record, inline_kernel, kernel, record
 from kernels.overload import relays as relay
@@ -69,11 +69,14 @@ def simulate(model: Model, space: Workspace, outages: Ints, enough_mw: float) ->
     `outages` are components as `apply_outages` numbers them. Sort them, so that rounding too
     depends on the set alone.
     """
-    begin(model, space, outages)
-    outcome = RUNNING
-    while outcome == RUNNING:
-        outcome = SHED_ENOUGH if shed_mw(space) >= enough_mw else advance(model, space)
-    return outcome
+    begin(model, space)
+    while True:
+        run_generation(model, space, outages)
+        if shed_mw(space) >= enough_mw:
+            return SHED_ENOUGH
+        outcome, outages = next_trips(model, space)
+        if outcome != RUNNING:
+            return outcome
 
 
 @inline_kernel
@@ -83,48 +86,44 @@ def shed_mw(space: Workspace) -> float:
 
 
 @inline_kernel
-def begin(model: Model, space: Workspace, outages: Ints) -> None:
-    """Start from the intact grid, and run generation 0."""
+def begin(model: Model, space: Workspace) -> None:
+    """Start from the intact grid."""
     restore(model.system, space.state)
     relay.restore_relays(model.watch, space.relays)
     tally = space.log.tally
     tally.generations, tally.trips, tally.time_s = 0, 0, model.rules.start_s
-    _run_generation(model, space, outages)
 
 
 @inline_kernel
-def advance(model: Model, space: Workspace) -> int:
-    """Solve the flow and run the next generation, if there is one. Returns how it stands."""
+def next_trips(model: Model, space: Workspace) -> tuple[int, Ints]:
+    """Solve the flow. Returns how the cascade stands, and the branches that trip next."""
     network, flow, rules = model.system.network, space.state.flow, model.rules
     tally = space.log.tally
     tally.solves += 1
-    if not solve(network, flow):
-        return SINGULAR
-    if relay.measure(network, flow, model.watch, space.relays) <= rules.overload_tolerance_mw:
-        return SETTLED
-
     tripped = space.log.trips[tally.trips :]
+    if not solve_panels(network, flow, model.watch.panels):
+        return SINGULAR, tripped[:0]
+    if relay.measure(network, flow, model.watch, space.relays) <= rules.overload_tolerance_mw:
+        return SETTLED, tripped[:0]
+
     if rules.instant:
         count = relay.trip_overloaded(
             model.watch, space.relays, rules.overload_tolerance_mw, tripped
         )
     else:
         count = _wait_for_trips(model.watch, space.relays, rules, tally, tripped)
-    if count == 0:
-        return TIME_LIMIT
     tally.trips += count
-    _run_generation(model, space, tripped[:count])
-    return RUNNING
+    return RUNNING if count else TIME_LIMIT, tripped[:count]
 
 
-@kernel
+@inline_kernel
 def _wait_for_trips(
     watch: relay.Watch, relays: relay.Relays, rules: Rules, clock: Record, tripped: Ints
 ) -> int:
     """Advance the clock until relays trip, and count them; 0 if time runs out first."""
     count = 0
     while count == 0:
-        step_s = min(relay.time_to_trip(watch, relays, rules.threshold_s), rules.max_step_s)
+        step_s = min(relay.time_to_trip(relays, rules.threshold_s), rules.max_step_s)
         if clock.time_s + step_s > rules.end_s:
             break
         clock.time_s += step_s
@@ -133,7 +132,8 @@ def _wait_for_trips(
 
 
 @inline_kernel
-def _run_generation(model: Model, space: Workspace, outages: Ints) -> None:
+def run_generation(model: Model, space: Workspace, outages: Ints) -> None:
+    """Remove these components, rebalance, and log it."""
     apply_outages(model.system.network, model.system.supply, space.state, outages)
     log, generation = space.log, space.log.tally.generations
     log.trips_end[generation] = log.tally.trips

@@ -18,8 +18,8 @@ class Sides(NamedTuple):
     export_mw: Floats
     load_mw: Floats  # positive loads only
     ramp_mw: Floats
-    # Row 0 is for ramping up, and row 1 for ramping down:
     levels: Floats  # rising, to at most 1
+    # In the next two, row 0 is for ramping up, and row 1 for ramping down:
     moved_mw: Floats  # what all generators together move at each level
     stress_per_level: Floats
     safe_load_mw: float  # with less load cut off, there is no blackout and the main island lives
@@ -49,4 +49,5 @@ def is_harmless(sides: Sides, out: Ints, bridge: int) -> bool:
 
 @inline_kernel
 def _shares_family(sides: Sides, out: Ints, place: int) -> bool:
+    """`out` has at most two bridges, so only the one before can share a family."""
     return place > 0 and sides.family[out[place]] == sides.family[out[place - 1]]

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels import rng
-from kernels.jit import Flags, Ints, Record, copy_into, inline_kernel, kernel, record
+from kernels.jit import Flags, Floats, Ints, Record, copy_into, inline_kernel, kernel, record
 from kernels.overload.cascade import SINGULAR, Model, Workspace, shed_mw, simulate
+
+_MEMO_SLOTS = 65_521  # a prime, so that keys spread
+_NO_KEY = -1
 
 
 class Plan(NamedTuple):
@@ -20,6 +23,7 @@ class Plan(NamedTuple):
     scheme: Ints
     draws: int  # per level, before a trial aborts
     key: np.uint64
+    blackout_mw: float
 
 
 class Trials(NamedTuple):
@@ -27,6 +31,7 @@ class Trials(NamedTuple):
 
     # One row per trial:
     found: Ints  # the minimal set, then -1
+    shed_mw: Floats  # its full size; NaN where it was a level's draw, which may be stopped early
     levels_passed: Ints  # len(scheme), unless the trial aborted
     simulations: Ints
     # The current trial:
@@ -38,6 +43,18 @@ class Trials(NamedTuple):
     at: Record
 
 
+class Memo(NamedTuple):
+    """The load shed by single outages and pairs, which one thread's trials meet again and again."""
+
+    key: Ints
+    shed_mw: Floats
+
+
+def new_memo() -> Memo:
+    """One that knows nothing."""
+    return Memo(np.full(_MEMO_SLOTS, _NO_KEY), np.zeros(_MEMO_SLOTS))
+
+
 def new_trials(plan: Plan, first: int, end: int) -> Trials:
     """Trials `first` to `end`, ready for `propose`."""
     count, last_size = end - first, plan.scheme[-1]
@@ -45,6 +62,7 @@ def new_trials(plan: Plan, first: int, end: int) -> Trials:
     at.first = first
     return Trials(
         found=np.full((count, last_size), -1, np.int64),
+        shed_mw=np.full(count, np.nan),
         levels_passed=np.zeros(count, np.int64),
         simulations=np.zeros(count, np.int64),
         pool=np.zeros(plan.scheme[0], np.int64),
@@ -78,14 +96,15 @@ def propose(plan: Plan, trials: Trials) -> int:
 
 
 @kernel
-def report(plan: Plan, trials: Trials, blackout: bool) -> None:
-    """Take the verdict on the set last proposed."""
-    at, levels = trials.at, len(plan.scheme)
+def report(plan: Plan, trials: Trials, shed_mw: float) -> None:
+    """Take the load shed by the set last proposed. After the last level, it must be all of it."""
+    at, levels, blackout = trials.at, len(plan.scheme), shed_mw >= plan.blackout_mw
     trials.simulations[at.row] += 1
     at.draw += 1
     if at.level == levels:
         # Subsets come smallest first, so the first that blacks out is minimal.
         if blackout:
+            trials.shed_mw[at.row] = shed_mw
             _end_trial(trials, trials.proposal[: at.size])
         elif at.draw == len(trials.subsets):
             _end_trial(trials, trials.pool[: plan.scheme[-1]])
@@ -104,24 +123,33 @@ def report(plan: Plan, trials: Trials, blackout: bool) -> None:
 def search(
     plan: Plan,
     trials: Trials,
+    memo: Memo,
     model: Model,
     space: Workspace,
-    blackout_mw: float,
     enough_mw: float,
     max_solves: int,
 ) -> bool:
     """Go on with the trials until they are done or `max_solves` flows have been solved.
 
-    Returns False if the set last proposed led to singular equations.
+    The cascade of a level's draw stops once it has shed `enough_mw`. Returns False if the set last
+    proposed led to singular equations.
     """
     last_solve = space.log.tally.solves + max_solves
     while space.log.tally.solves < last_solve:
-        size = propose(plan, trials)
-        if size == 0:
+        outages = trials.proposal[: propose(plan, trials)]
+        if len(outages) == 0:
             break
-        if simulate(model, space, trials.proposal[:size], enough_mw) == SINGULAR:
+        is_draw = trials.at.level < len(plan.scheme)
+        key = _NO_KEY if len(outages) > 2 or is_draw else (outages[0] << 32) + outages[-1]
+        slot = key % _MEMO_SLOTS
+        if key != _NO_KEY and memo.key[slot] == key:
+            report(plan, trials, memo.shed_mw[slot])
+            continue
+        if simulate(model, space, outages, enough_mw if is_draw else np.inf) == SINGULAR:
             return False
-        report(plan, trials, shed_mw(space) >= blackout_mw)
+        if key != _NO_KEY:
+            memo.key[slot], memo.shed_mw[slot] = key, shed_mw(space)
+        report(plan, trials, shed_mw(space))
     return True
 
 

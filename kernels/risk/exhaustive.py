@@ -29,10 +29,8 @@ class Task(NamedTuple):
     start: Ints
     order: Ints
     n_bridge: int
-    malignant_pairs: (
-        Ints  # ascending keys, low row x n_branch + high row; their supersets are skipped
-    )
-    blackout_mw: float
+    malignant_pairs: Ints  # ascending low x n_branch + high; their supersets are skipped
+    least_blackout_mw: float
     keep_stressed: bool  # also report sets that overload a branch, but cause no blackout
 
 
@@ -51,7 +49,7 @@ def new_findings(n_branch: int) -> Findings:
     """Ready for the first stem of a task."""
     return Findings(
         suspects=np.zeros(n_branch, np.int64),
-        members=np.zeros(3, np.int64),
+        members=np.zeros(screening.MAX_OUT + 1, np.int64),
         stem=np.zeros(_ROOM, np.int64),
         branch=np.zeros(_ROOM, np.int64),
         shed_mw=np.zeros(_ROOM),
@@ -95,7 +93,7 @@ def extend(
             return False
         at.simulations += 1
         stressed = ending != SETTLED or tally.trips > 0
-        if shed_mw(space) >= task.blackout_mw or (task.keep_stressed and stressed):
+        if shed_mw(space) >= task.least_blackout_mw or (task.keep_stressed and stressed):
             findings.stem[at.found], findings.branch[at.found] = at.next_stem - 1, branch
             findings.shed_mw[at.found] = shed_mw(space)
             at.found += 1
@@ -130,7 +128,7 @@ def _list_suspects(
         screen.usable
         and solve(system.network, flow)
         and not flow.flags.perturbed
-        and shed_mw(space) < task.blackout_mw
+        and shed_mw(space) < task.least_blackout_mw
         and screening.measure_margins(system.network, flow, screen.influence, sweep)
     ):
         intact = system.intact.flow.factor

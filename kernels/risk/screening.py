@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.flow.graph import CLOSED, OPEN
-from kernels.flow.ldl import Factor, solve_across
+from kernels.flow.ldl import Factor, new_vector, solve_across
 from kernels.flow.network import FlowState, Network, write_flows
 from kernels.jit import (
     Flags,
@@ -35,7 +35,7 @@ SAFE_SHARE = 0.999
 _LEAST_DETOUR = 1e-6
 # A line is tight once its margin is below this share of its usual one.
 _TIGHT = 0.4
-_MAX_OUT = 2
+MAX_OUT = 2
 
 
 class Influence(NamedTuple):
@@ -64,17 +64,18 @@ class Sweep(NamedTuple):
     tally: Record
 
 
-def new_sweep(n_branch: int, n_node: int) -> Sweep:
-    """Room for up to two branches out."""
+def new_sweep(network: Network) -> Sweep:
+    """Room for up to `MAX_OUT` branches out."""
+    n_branch = len(network.susceptance)
     return Sweep(
         flow_mw=np.zeros(n_branch),
         margin_mw=np.zeros(n_branch),
         transfer_mw=np.zeros(n_branch),
-        through=np.zeros((_MAX_OUT, n_branch)),
-        moved=np.zeros((_MAX_OUT, n_branch)),
-        reach=np.zeros(_MAX_OUT),
+        through=np.zeros((MAX_OUT, n_branch)),
+        moved=np.zeros((MAX_OUT, n_branch)),
+        reach=np.zeros(MAX_OUT),
         suspect=np.zeros(n_branch, np.bool_),
-        angle=np.zeros(n_node),
+        angle=new_vector(network.panels),
         tally=record(solves=np.int64),
     )
 
@@ -127,12 +128,12 @@ def mark_suspects(
     candidates: Ints,
 ) -> None:
     """Set `sweep.suspect` for each candidate: False only if its further outage is harmless."""
-    for place in range(_MAX_OUT):
+    for place in range(MAX_OUT):
         # An opened bridge is still in the factor, and no flow of its own moves elsewhere.
         if place < len(out) and flow.status[out[place]] == OPEN:
             _measure_outage(network, intact, flow.factor, influence, sweep, place, out[place])
         else:
-            sweep.through[place][:] = 0.0
+            sweep.through[place][:] = 0.0  # It multiplies what is left in `moved` and `reach`.
 
     for branch in candidates:
         detour = 1 - influence.own[branch] - _rerouted(sweep, branch, branch)
@@ -149,7 +150,7 @@ def mark_suspects(
 @inline_kernel
 def _send_across(network: Network, factor: Factor, branch: int, angle: Floats) -> None:
     graph = network.graph
-    solve_across(network.pattern, factor, graph.from_node[branch], graph.to_node[branch], angle)
+    solve_across(network.panels, factor, graph.from_node[branch], graph.to_node[branch], angle)
 
 
 @inline_kernel
@@ -167,7 +168,7 @@ def _carried(network: Network, angle: Floats, branch: int) -> float:
 def _rerouted(sweep: Sweep, line: int, branch: int) -> float:
     """F_S[line, branch] - F[line, branch]."""
     total = 0.0
-    for place in range(_MAX_OUT):
+    for place in range(MAX_OUT):
         total += sweep.moved[place, unsigned(line)] * sweep.through[place, unsigned(branch)]
     return total
 
@@ -229,7 +230,7 @@ def _check_tight_line(
 def _within_bound(influence: Influence, sweep: Sweep, branch: int) -> bool:
     """Check the lines on which `branch` acts most, until a bound clears all the rest."""
     transfer_mw, spare = sweep.transfer_mw[branch], 1.0
-    for place in range(_MAX_OUT):
+    for place in range(MAX_OUT):
         spare -= abs(transfer_mw * sweep.through[place, branch]) * sweep.reach[place]
     ranks = influence.strongest.shape[1]
     for rank in range(ranks + 1):

@@ -145,3 +145,13 @@ def test_the_cholmod_ordering_gives_the_same_results():
 def test_the_cholmod_ordering_names_its_package():
     with pytest.raises(cascade.MissingDependencyError, match="scikit-sparse"):
         cascade.dc_flow(parallel_lines([0]), ordering="cholmod")
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e308])
+@pytest.mark.parametrize("solve", [cascade.dc_flow, cascade.Simulator])
+def test_flows_that_are_lost_in_rounding_are_an_error(solve, huge):
+    grid = cascade.assign_ratings(cascade.load_grid("case14"))
+    x_pu = grid.branches.x_pu.copy()
+    x_pu[[7, 8, 9]] = huge  # All that joins the two voltage levels.
+    with pytest.raises(cascade.NumericalError, match="huge x_pu"):
+        solve(grid.with_branches(x_pu=x_pu))

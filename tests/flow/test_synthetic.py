@@ -64,7 +64,7 @@ def test_it_is_as_sparse_as_the_activsg_case_of_its_size():
     def measures(grid):
         return (
             grid.n_branch,
-            len(dc_network(grid).arrays.pattern.rows),
+            len(dc_network(grid).pattern.rows),
             grid.active_generators.sum(),
         )
 

@@ -83,7 +83,7 @@ def test_equal_sets_are_found_equally_often():
     found = random_chemistry(any_two, trials=3000, seed=0, scheme=[6, 4], n_branch=9, blackout_mw=1)
     assert (found.sizes, len(found.sets(2))) == ((2,), 36)
     assert stats.chisquare(found.counts(2)).pvalue > 0.001
-    assert found.simulations == len(calls) - 36 == 3000 * (2 + 4 + 1)
+    assert found.simulations == len(calls) == 3000 * (2 + 4 + 1)
 
 
 def test_a_benign_superset_does_not_hide_a_smaller_set():

@@ -105,8 +105,8 @@ def test_a_bridge_is_watched_beyond_the_loads_of_the_case():
     generators = [(1, 10, 0, 100), (3, 0, 0, 25)]
     grid = make_grid([0, 0, 10], generators, [(1, 2, 0.1, 0), (1, 2, 0.1, 0), (2, 3, 0.1, 30)])
     simulator = cascade.Simulator(grid)
-    assert len(simulator._model.watch.branch) == 0
-    assert cascades._watch_all_rated(simulator).branch.tolist() == [2]
+    assert len(simulator._engine.model.watch.branch) == 0
+    assert cascades.OverloadCascades(grid, simulator, sets=None)._model.watch.branch.tolist() == [2]
 
 
 def test_a_case_worked_by_hand():
@@ -164,7 +164,7 @@ def test_threads_executors_and_resuming_give_the_same_bits(rts, study, results, 
 
 
 def test_short_kernel_calls_give_the_same_bits(study, results, monkeypatch):
-    monkeypatch.setattr(cascade.models.overload, "_ENTRIES_PER_CALL", 700_000)
+    monkeypatch.setattr(cascade.models.overload.engine, "_ENTRIES_PER_CALL", 700_000)
     assert_same(study.run(results.to_frame()[list(results.factors[::-1])]), results)
 
 

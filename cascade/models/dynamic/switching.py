@@ -36,7 +36,7 @@ class Switchboard:
         rows = np.flatnonzero(grid.active_branches)
         self._place = {row: place for place, row in enumerate(rows.tolist())}
         ends = grid.from_row[rows], grid.to_row[rows]
-        self.node, self.pattern, _ = eliminate(grid.n_bus, *ends, "mmd")
+        self.node, self.pattern = eliminate(grid.n_bus, *ends, "mmd")
         self.shunts = admittance.bus_shunts_pu(grid)[np.argsort(self.node)]
 
         one, other = (self.node[end] for end in ends)

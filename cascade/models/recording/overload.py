@@ -28,12 +28,12 @@ class OverloadRecording(Job):
     def new_worker(self) -> Worker[Arrays]:
         simulator, sets, grid = self.simulator, self.sets, self.simulator.grid
         rows = np.flatnonzero(grid.active_buses & (grid.buses.load_mw > 0))
-        nodes = simulator._system.network.node[rows].astype(np.uint32)
+        nodes = simulator._engine.system.network.node[rows].astype(np.uint32)
         loads = Loads((grid.n_branch + rows).astype(np.int32), nodes, self.least_shed_mw)
         scratch = np.zeros(len(rows))
 
         def fill(tape: Tape, first: int, end: int) -> None:
-            model, space = simulator._model, simulator._workspace()
+            model, space = simulator._engine.model, simulator._engine.workspace()
             start = sets.start[first : end + 1]
             if not record_cascades(model, space, loads, scratch, start, sets.components, tape):
                 raise singular_error(sets.members(first + tape.kept.cascades))
@@ -41,7 +41,7 @@ class OverloadRecording(Job):
         return lambda first, end: taped(first, end, fill)
 
     def identity(self) -> dict[str, Any]:
-        return self.simulator._identity() | {
+        return self.simulator._engine.identity() | {
             "outage_sets": self.sets._asdict(),
             "least_shed_mw": self.least_shed_mw,
         }

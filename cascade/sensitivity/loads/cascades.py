@@ -14,10 +14,9 @@ from cascade.flow.factors import lodf
 from cascade.flow.network import singular_error
 from cascade.grid import Grid
 from cascade.models.overload import Simulator
+from cascade.models.overload.watch import watch_for
 from cascade.runner import stop_if_cancelled
 from kernels.jit import Ints
-from kernels.overload.cascade import Workspace, new_log
-from kernels.overload.relays import Watch, new_relays
 from kernels.sensitivity import loads as kernels
 from kernels.sensitivity.loads import Contingencies, Flows, Points, Screen, Tallies
 
@@ -38,15 +37,12 @@ class OverloadCascades:
 
     def __init__(self, grid: Grid, simulator: Simulator, sets: Contingencies) -> None:
         self._grid, self._sets = grid, sets
-        self._node, self._max_solves = simulator._system.network.node, simulator._solves_per_call
-        model = simulator._model
+        engine = simulator._engine
+        self._node, self._max_solves = engine.system.network.node, engine.solves_per_call
         # The simulator's limits and its choice of branches to watch hold only for its own loads.
-        model.system.supply.min_mw[:], model.system.supply.max_mw[:] = finite_limits_mw(grid)
-        watch = _watch_all_rated(simulator)
-        self._model = model._replace(watch=watch)
-        self._space = Workspace(
-            simulator._system.new_state(), new_relays(watch), new_log(grid.n_branch)
-        )
+        supply, watch = engine.model.system.supply, watch_for(engine.system, np.inf)
+        supply.min_mw[:], supply.max_mw[:] = finite_limits_mw(grid)
+        self._model, self._space = engine.model._replace(watch=watch), engine.new_workspace(watch)
         self._flows = Flows(np.zeros(len(watch.branch)), np.zeros(len(watch.branch)))
 
     def new_screen(self) -> Screen:
@@ -122,12 +118,3 @@ def run_own(
 
 def _new_tallies(n_points: int, sets: Contingencies, grid: Grid) -> Tallies:
     return Tallies(np.zeros((n_points, len(sets.weight))), np.zeros((n_points, grid.n_branch)))
-
-
-def _watch_all_rated(simulator: Simulator) -> Watch:
-    grid, network = simulator.grid, simulator._model.system.network
-    rows = np.flatnonzero(grid.active_branches & np.isfinite(grid.limit_mw))
-    rows = rows[np.argsort(network.entry[rows], kind="stable")]
-    safe_angle = grid.limit_mw[rows] / abs(network.susceptance[rows]) - abs(network.shift[rows])
-    graph = network.graph
-    return Watch(rows, graph.from_node[rows], graph.to_node[rows], safe_angle, grid.limit_mw[rows])
