@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("dynamic data, which replace those of the built-in system")
     for name in TABLES:
         group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help="a table")
-    _add_number(group, "--frequency-hz", "HZ", "the nominal frequency", FREQUENCY_HZ)
+    options.add_number(group, "--frequency-hz", FREQUENCY_HZ, "the nominal frequency", "HZ")
     _add_disturbance_arguments(parser)
     _add_simulation_arguments(parser)
     options.add_job_arguments(parser)
@@ -53,11 +53,11 @@ def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
     faults = group.add_mutually_exclusive_group()
     faults.add_argument("--fault", type=int, metavar="ROW", help="the branch, counted from 0")
     faults.add_argument("--screen", action="store_true", help="fault each line in a run of its own")
-    _add_number(
-        group, "--position", "SHARE", "where the fault is, from the from-bus", Fault.position
+    options.add_number(
+        group, "--position", Fault.position, "where the fault is, from the from-bus", "SHARE"
     )
-    _add_number(
-        group, "--clearing-s", "S", "how long it lasts before the branch opens", Fault.duration_s
+    options.add_number(
+        group, "--clearing-s", Fault.duration_s, "how long it lasts before the branch opens", "S"
     )
     options.add_integer_list(group, "--outages", "ROW", "branches that open without a fault")
     options.add_integer_list(group, "--generators", "ROW", "generators that are disconnected")
@@ -65,7 +65,7 @@ def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("operating point and simulation")
-    _add_number(group, "--load-scale", "FACTOR", "multiply every load", 1.0)
+    options.add_number(group, "--load-scale", 1.0, "multiply every load", "FACTOR")
     group.add_argument(
         "--wind",
         type=float,
@@ -73,15 +73,10 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="each wind farm's share of its rating",
     )
-    _add_number(group, "--step-s", "S", "the integration step", STEP_S)
-    _add_number(group, "--duration-s", "S", "when a run ends at the latest", DURATION_S)
+    options.add_number(group, "--step-s", STEP_S, "the integration step", "S")
+    options.add_number(group, "--duration-s", DURATION_S, "when a run ends at the latest", "S")
     group.add_argument("--no-settle", action="store_true", help="integrate even while at rest")
     group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
-
-
-def _add_number(group: Any, name: str, metavar: str, summary: str, default: float) -> None:
-    text = f"{summary}; default: %(default)s"
-    group.add_argument(name, type=float, default=default, metavar=metavar, help=text)
 
 
 def run(args: argparse.Namespace) -> Output:

@@ -8,6 +8,7 @@ import cascade
 from cascade import DcFlow
 from cascade.cli import options
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.models.overload import OVERLOAD_TOLERANCE_MW
 from kernels.jit import Floats, Ints
 
 _MOST_LOADED = 5
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> Output:
     grid = cascade.balance(options.prepared_grid(args))
     flow = cascade.dc_flow(grid)
     loading = np.abs(flow.flow_mw) / grid.limit_mw
-    counts = _counts(flow, loading)
+    counts = _counts(flow)
     top = np.argsort(-loading, kind="stable")[: min(_MOST_LOADED, np.count_nonzero(loading))]
     most_loaded = [
         options.branch_data(grid, row) | {"flow_mw": flow.flow_mw[row], "loading": loading[row]}
@@ -38,15 +39,16 @@ def run(args: argparse.Namespace) -> Output:
     )
 
 
-def _counts(flow: DcFlow, loading: Floats) -> dict[str, int]:
+def _counts(flow: DcFlow) -> dict[str, int]:
     grid = flow.grid
+    excess_mw = np.abs(flow.flow_mw) - grid.limit_mw
     return {
         "branches_in_service": int(grid.active_branches.sum()),
         "generators_in_service": int(grid.active_generators.sum()),
         "islands": len(np.unique(flow.island[grid.active_buses])),
         "bridges": len(cascade.bridges(grid)),
         "unlimited_branches": int(np.isinf(grid.limit_mw[grid.active_branches]).sum()),
-        "overloaded_branches": int((loading > 1).sum()),
+        "overloaded_branches": int((excess_mw > OVERLOAD_TOLERANCE_MW).sum()),
     }
 
 

@@ -73,6 +73,11 @@ def job_options(args: argparse.Namespace, *stages: str | None) -> dict[str, Any]
     }
 
 
+def short_job_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The same for a stage that keeps no checkpoint."""
+    return job_options(args) | {"checkpoint": None}
+
+
 def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     """What settles an ambiguous table. `table_options` reads them."""
     group = parser.add_argument_group("reading tables, where an error asks for it")
@@ -84,6 +89,13 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 def table_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for a function that reads a table."""
     return {"decimal": args.decimal, "encoding": args.encoding, "sheet": args.sheet}
+
+
+def add_number(parser: Any, name: str, default: float, summary: str, metavar: str = "") -> None:
+    """An option that takes a number of its default's type."""
+    metavar = metavar or ("N" if isinstance(default, int) else "X")
+    summary += "; default: %(default)s"
+    parser.add_argument(name, type=type(default), default=default, metavar=metavar, help=summary)
 
 
 def add_integer_list(parser: Any, name: str, metavar: str, summary: str) -> None:

@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> Output:
     sets = _screen(args, grid)
     observed = {"observed": sets, "lines_only": args.lines_only} | logged
     # The fit is short beside the other stages, so it keeps no checkpoint.
-    model = motifs.fit(grid, **observed, **options.job_options(args) | {"checkpoint": None})
+    model = motifs.fit(grid, **observed, **options.short_job_options(args))
     ranking = motifs.rank(
         grid, sets, probability=model, **fault_options, **options.job_options(args, "impacts")
     )

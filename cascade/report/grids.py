@@ -8,13 +8,12 @@ from cascade.flow.balancing import balance
 from cascade.flow.dc import dc_flow
 from cascade.flow.factors import bridges
 from cascade.grid import Grid
+from cascade.models.overload import OVERLOAD_TOLERANCE_MW
 from cascade.report.maps import value_map
 from cascade.report.page import Page, Plot
 from cascade.report.wording import amount, branch_name, branch_table, percent
 from kernels.jit import Floats
 
-# A dispatch leaves branches at their limit but for rounding, which the simulator too allows for.
-_OVERLOAD_TOLERANCE_MW = 1e-4
 _UNRATED = "No branch has a limit, so this grid cannot cascade until ratings are assigned."
 
 
@@ -56,7 +55,7 @@ def grid_page(case: Grid) -> Page:
 def _headline(grid: Grid, flow_mw: Floats) -> str:
     loading = flow_mw / grid.limit_mw
     worst = int(loading.argmax())
-    overloaded = np.count_nonzero(flow_mw - grid.limit_mw > _OVERLOAD_TOLERANCE_MW)
+    overloaded = np.count_nonzero(flow_mw - grid.limit_mw > OVERLOAD_TOLERANCE_MW)
     start = "No branch is overloaded"
     if overloaded:
         start = f"The grid starts with {counted(overloaded, 'overloaded branch')}"

@@ -33,6 +33,15 @@ def test_info(cli, tmp_path):
     assert "--assign-ratings" in cli("info", "case300")[1]
 
 
+def test_info_calls_no_branch_overloaded_for_rounding(cli, tmp_path):
+    grid = cascade.balance(cascade.load_grid("case9"))
+    rating_mw = abs(cascade.dc_flow(grid).flow_mw) - 1e-7
+    cascade.save_grid(grid.with_branches(rate_b_mw=rating_mw), tmp_path / "full.m")
+    data = json.loads(cli("info", tmp_path / "full.m", "--json")[1])
+    assert data["most_loaded"][0]["loading"] > 1
+    assert data["overloaded_branches"] == 0
+
+
 def test_info_saves_the_prepared_case(cli, case, tmp_path):
     cli("info", case, "--load-scale", 1.1, "--secure", "--save", tmp_path / "ready.m")
     assert cascade.load_grid(tmp_path / "ready.m").limit_mw == pytest.approx([99.99, 99.99])

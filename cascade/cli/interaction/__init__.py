@@ -15,7 +15,7 @@ __all__ = ["add_arguments", "run"]
 def run(args: argparse.Namespace) -> Output:
     check_arguments(args)
     study = run_study(args)
-    model, running = study.model, options.job_options(args) | {"checkpoint": None}
+    model, running = study.model, options.short_job_options(args)
     files = {
         "csv": csv_of(lambda: model.severity(**cost_options(args), **running)),
         "records_csv": csv_of(model.records.to_frame),

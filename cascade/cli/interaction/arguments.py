@@ -5,6 +5,7 @@ from typing import Any
 
 from cascade import checks
 from cascade.cli import options
+from cascade.cli.options import add_number
 from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
 from cascade.interaction import settings
@@ -38,8 +39,8 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     files.add_argument("--records", metavar="FILE", help="a table of events by generation")
     files.add_argument("--outage-log", metavar="FILE", help="a table of outage times and lines")
     files.add_argument("--load", metavar="FILE", help="stored records, or a stored model")
-    _add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
-    _add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
+    add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
+    add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
     group.add_argument(
         "--day-first", action=argparse.BooleanOptionalAction, help="whether 01/02 is in February"
     )
@@ -50,13 +51,13 @@ def _add_simulating_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--simulator", choices=("opa", "overload"), default="opa", help="default: opa"
     )
-    _add_number(group, "--cascades", 3000, "to simulate")
+    add_number(group, "--cascades", 3000, "to simulate")
     group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
-    _add_number(group, "--gamma", GAMMA, "OPA scales each load by 2 - gamma to gamma")
-    _add_number(group, "--p0", P0, "OPA's probability of each initial outage")
-    _add_number(group, "--alpha", ALPHA, "the share of its limit from which OPA may trip a branch")
-    _add_number(group, "--beta", BETA, "the probability that it does")
-    _add_number(group, "--initial-outages", 2, "random branches that start an overload cascade")
+    add_number(group, "--gamma", GAMMA, "OPA scales each load by 2 - gamma to gamma")
+    add_number(group, "--p0", P0, "OPA's probability of each initial outage")
+    add_number(group, "--alpha", ALPHA, "the share of its limit from which OPA may trip a branch")
+    add_number(group, "--beta", BETA, "the probability that it does")
+    add_number(group, "--initial-outages", 2, "random branches that start an overload cascade")
 
 
 def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,9 +65,9 @@ def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--variant", choices=settings.VARIANTS, default="coupled", help="default: coupled"
     )
-    _add_number(group, "--tolerance", settings.TOLERANCE, "of the change in B")
-    _add_number(group, "--max-iterations", settings.MAX_ITERATIONS, "of EM")
-    _add_number(group, "--unit-mw", settings.UNIT_MW, "the first unit of load shed")
+    add_number(group, "--tolerance", settings.TOLERANCE, "of the change in B")
+    add_number(group, "--max-iterations", settings.MAX_ITERATIONS, "of EM")
+    add_number(group, "--unit-mw", settings.UNIT_MW, "the first unit of load shed")
     group.add_argument("--fixed-units", action="store_true", help="keep that unit")
     group.add_argument(
         "--at-risk-only", action="store_true", help="count a link only while its line is in service"
@@ -75,20 +76,14 @@ def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("using the model")
-    _add_number(group, "--top", 10, "links to list")
-    _add_number(group, "--line-cost", LINE_COST, "of losing all lines")
-    _add_number(group, "--shed-cost", SHED_COST, "of losing all load")
+    add_number(group, "--top", 10, "links to list")
+    add_number(group, "--line-cost", LINE_COST, "of losing all lines")
+    add_number(group, "--shed-cost", SHED_COST, "of losing all load")
     group.add_argument("--greedy", action="store_true", help="list the greedy selection instead")
-    _add_number(group, "--generate", 0, "cascades to draw and compare with the records")
+    add_number(group, "--generate", 0, "cascades to draw and compare with the records")
     group.add_argument("--initial", choices=INITIAL, default=INITIAL[0], help="how they start")
-    _add_number(group, "--mitigate", 0, "OPA cascades to test each blocking strategy on")
-    _add_number(group, "--links", LINKS, "that each strategy blocks")
-
-
-def _add_number(group: Any, name: str, default: float, summary: str) -> None:
-    metavar = "N" if isinstance(default, int) else "X"
-    summary += "; default: %(default)s"
-    group.add_argument(name, type=type(default), default=default, metavar=metavar, help=summary)
+    add_number(group, "--mitigate", 0, "OPA cascades to test each blocking strategy on")
+    add_number(group, "--links", LINKS, "that each strategy blocks")
 
 
 def check_arguments(args: argparse.Namespace) -> None:

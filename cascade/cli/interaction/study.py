@@ -101,15 +101,16 @@ def _opa(args: argparse.Namespace, grid: Grid) -> OpaSimulator:
 
 
 def _top_links(args: argparse.Namespace, model: InteractionModel, seed: int) -> pd.DataFrame:
-    shared = options.job_options(args, "links") | cost_options(args)
+    costs = cost_options(args)
     if args.greedy:
-        return model.greedy_links(args.top, seed=seed, initial=args.initial, **shared)
+        running = options.job_options(args, "links")
+        return model.greedy_links(args.top, seed=seed, initial=args.initial, **costs, **running)
     # Severity takes seconds, and a checkpoint of it would not survive an extended run.
-    return model.severity(blocks="LL", **shared | {"checkpoint": None}).head(args.top)
+    return model.severity(blocks="LL", **costs, **options.short_job_options(args)).head(args.top)
 
 
 def _compare(args: argparse.Namespace, model: InteractionModel, seed: int) -> Comparison:
-    running = options.job_options(args) | {"checkpoint": None}
+    running = options.short_job_options(args)
     generated = model.generate(args.generate, seed=seed, initial=args.initial, **running)
     samples = {"recorded": model.records, "generated": generated}
     return interaction.compare(samples, **cost_options(args))
