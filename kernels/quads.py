@@ -155,13 +155,13 @@ def _emit_where_above(call: _Call) -> Any:
 @_compiles_to(_emit_load, _QUAD, _FLOATS, types.Integer)
 def load(array: Floats, index: int) -> Quad:
     """The `index`-th quad of a contiguous array."""
-    return array.reshape(-1, 4)[index].copy()
+    return array.ravel()[4 * index : 4 * index + 4].copy()
 
 
 @_compiles_to(_emit_store, types.none, _FLOATS, types.Integer, _QuadType)
 def store(array: Floats, index: int, quad: Quad) -> None:
     """Overwrite the `index`-th quad of a contiguous array."""
-    array.reshape(-1, 4)[index] = quad
+    array.ravel()[4 * index : 4 * index + 4] = quad
 
 
 @_compiles_to(lambda call: call.quad(0), _QUAD, types.Float)
@@ -173,7 +173,7 @@ def spread(value: float) -> Quad:
 @_compiles_to(_emit_gather, _QUAD, _FLOATS, _INDICES, types.Integer)
 def gather(array: Floats, indices: Indices, index: int) -> Quad:
     """The elements at the `index`-th four of `indices`."""
-    return array[indices[4 * index : 4 * index + 4]]
+    return array[indices.ravel()[4 * index : 4 * index + 4]]
 
 
 @_compiles_to(_emit_total, types.float64, _QuadType)

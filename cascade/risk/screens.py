@@ -10,12 +10,13 @@ from cascade.flow.system import DcSystem
 from cascade.grid.topology import sum_by
 from cascade.models.overload import Simulator
 from cascade.runner import Worker, run_chunks
-from kernels.flow.ldl import new_vector
 from kernels.flow.network import open_branch
 from kernels.jit import Floats, Ints
+from kernels.quads import aligned_zeros
 from kernels.risk.bridge_screening import Sides
 from kernels.risk.exhaustive import Screen
-from kernels.risk.screening import SAFE_SHARE, Influence, rank_influence
+from kernels.risk.influence import Influence, new_ranking, rank_influence
+from kernels.risk.screening import SAFE_SHARE
 
 _RANKS = 32  # the lines kept for each branch, of those on which it acts most
 _LEAST_USUAL_MARGIN = 0.01  # of the limit; a line with less is always checked exactly
@@ -48,16 +49,16 @@ def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
         lines=np.flatnonzero(np.isfinite(cap_mw) & ~network.is_bridge).astype(np.uint32),
         usual_margin_mw=np.maximum(cap_mw - np.abs(system.flow_mw), _LEAST_USUAL_MARGIN * cap_mw),
         own=np.zeros(n_branch),
-        strongest=np.zeros((n_branch, _RANKS), np.uint32),
-        factor=np.zeros((n_branch, _RANKS)),
-        ratio=np.zeros((n_branch, _RANKS + 1)),
+        strongest=np.zeros((_RANKS // 4, n_branch, 4), np.uint32),
+        factor=aligned_zeros(_RANKS // 4, n_branch, 4),
+        bound=np.zeros((_RANKS // 4 + 1, n_branch)),
     )
     meshed = np.flatnonzero(system.grid.active_branches & ~network.is_bridge)
 
     def new_worker() -> Worker[None]:
         arguments = network.arrays, network.intact.factor, influence
-        angle = new_vector(network.arrays.panels)
-        return lambda first, end: rank_influence(*arguments, meshed[first:end], angle)
+        ranking = new_ranking(network.arrays, influence)
+        return lambda first, end: rank_influence(*arguments, meshed[first:end], ranking)
 
     run_chunks(len(meshed), new_worker, threads=threads)
     return influence

@@ -9,6 +9,7 @@ from kernels.flow.system import apply_outages, restore
 from kernels.jit import Flags, Floats, Ints, Record, inline_kernel, kernel, record, sort_short
 from kernels.overload.cascade import SETTLED, SINGULAR, Model, Workspace, shed_mw, simulate
 from kernels.risk import bridge_screening, screening
+from kernels.risk.influence import Influence
 
 _ROOM = 4096
 
@@ -16,7 +17,7 @@ _ROOM = 4096
 class Screen(NamedTuple):
     """What all sweeps share."""
 
-    influence: screening.Influence
+    influence: Influence
     sides: bridge_screening.Sides
     is_bridge: Flags
     usable: bool  # False where negative reactances have cancelled a pivot

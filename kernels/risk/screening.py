@@ -10,12 +10,12 @@ and R[l, a] is the share of a's flow that moves to l. The screen checks that cha
 lines that S has left tight, and on those on which c acts most. It bounds it on all others.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels.flow.graph import CLOSED, OPEN
-from kernels.flow.ldl import Factor, new_vector, solve_across
+from kernels.flow.ldl import Factor, new_vector
 from kernels.flow.network import FlowState, Network, write_flows
 from kernels.jit import (
     Flags,
@@ -28,6 +28,8 @@ from kernels.jit import (
     record,
     unsigned,
 )
+from kernels.quads import aligned_zeros, gather, lanes_above, load, spread
+from kernels.risk.influence import Influence, angle_across, carried_share, send_across
 
 # A change may use this share of a line's margin; the rest allows for rounding.
 SAFE_SHARE = 0.999
@@ -38,28 +40,19 @@ _TIGHT = 0.4
 MAX_OUT = 2
 
 
-class Influence(NamedTuple):
-    """For each branch c, the lines on which it acts most, by |F[l, c]| over their usual margin."""
-
-    cap_mw: Floats  # the flow from which on a branch counts as overloaded
-    lines: Indices  # the branches with a cap that are no bridges: no others can be affected
-    usual_margin_mw: Floats
-    own: Floats  # F[c, c]
-    strongest: Indices  # (branch, rank)
-    factor: Floats  # their F[l, c]
-    ratio: Floats  # falling; its extra last column bounds all further lines
-
-
 class Sweep(NamedTuple):
     """One thread's view of the grid with S out. Arrays are by branch, where nothing is said."""
 
     flow_mw: Floats
     margin_mw: Floats
-    transfer_mw: Floats  # t
     through: Floats  # F[a, c], for each a
     moved: Floats  # R[l, a], for each a
     reach: Floats  # for each a, the largest |R[l, a]| over the margin of a line that is not tight
     suspect: Flags
+    # By place among the candidates, in whole quads:
+    transfer_mw: Floats  # t
+    from_node: Indices
+    to_node: Indices
     angle: Floats  # by node
     tally: Record
 
@@ -70,39 +63,16 @@ def new_sweep(network: Network) -> Sweep:
     return Sweep(
         flow_mw=np.zeros(n_branch),
         margin_mw=np.zeros(n_branch),
-        transfer_mw=np.zeros(n_branch),
         through=np.zeros((MAX_OUT, n_branch)),
         moved=np.zeros((MAX_OUT, n_branch)),
         reach=np.zeros(MAX_OUT),
         suspect=np.zeros(n_branch, np.bool_),
+        transfer_mw=aligned_zeros(n_branch + 3),
+        from_node=np.zeros(n_branch + 3, np.uint32),
+        to_node=np.zeros(n_branch + 3, np.uint32),
         angle=new_vector(network.panels),
         tally=record(solves=np.int64),
     )
-
-
-@kernel
-def rank_influence(
-    network: Network, factor: Factor, influence: Influence, branches: Ints, angle: Floats
-) -> None:
-    """Fill the rows of `influence` for these branches. Its `ratio` starts at zero."""
-    for branch in branches:
-        _send_across(network, factor, branch, angle)
-        influence.own[branch] = _carried(network, angle, branch)
-        lines, factors = influence.strongest[branch], influence.factor[branch]
-        ratios, last = influence.ratio[branch], len(lines)
-        for line in influence.lines:
-            carried = _carried(network, angle, line)
-            ratio = abs(carried) / influence.usual_margin_mw[line]
-            if ratio > ratios[last] and line != branch:
-                place = last
-                while place > 0 and ratio > ratios[place - 1]:
-                    ratios[place] = ratios[place - 1]
-                    if place < last:
-                        lines[place], factors[place] = lines[place - 1], factors[place - 1]
-                    place -= 1
-                ratios[place] = ratio
-                if place < last:
-                    lines[place], factors[place] = line, carried
 
 
 @kernel
@@ -135,42 +105,30 @@ def mark_suspects(
         else:
             sweep.through[place][:] = 0.0  # It multiplies what is left in `moved` and `reach`.
 
-    for branch in candidates:
-        detour = 1 - influence.own[branch] - _rerouted(sweep, branch, branch)
-        sweep.transfer_mw[branch] = sweep.flow_mw[branch] / detour
-        sweep.suspect[branch] = not abs(detour) >= _LEAST_DETOUR
+    _measure_transfers(network, influence, sweep, candidates)
     for line in influence.lines:
         if _is_tight(influence, sweep, line):
             _check_tight_line(network, flow.factor, sweep, line, candidates)
-    for branch in candidates:
-        if not sweep.suspect[branch] and not _within_bound(influence, sweep, branch):
-            sweep.suspect[branch] = _overloads_any(network, flow.factor, influence, sweep, branch)
+    for place in range(len(candidates)):
+        branch, transfer_mw = candidates[place], sweep.transfer_mw[place]
+        if not sweep.suspect[branch] and not _within_bound(influence, sweep, branch, transfer_mw):
+            sweep.suspect[branch] = _overloads_any(network, flow.factor, sweep, branch, transfer_mw)
 
 
 @inline_kernel
-def _send_across(network: Network, factor: Factor, branch: int, angle: Floats) -> None:
-    graph = network.graph
-    solve_across(network.panels, factor, graph.from_node[branch], graph.to_node[branch], angle)
-
-
-@inline_kernel
-def _across(network: Network, angle: Floats, branch: int) -> float:
-    row = unsigned(branch)
-    return angle[network.graph.from_node[row]] - angle[network.graph.to_node[row]]
-
-
-@inline_kernel
-def _carried(network: Network, angle: Floats, branch: int) -> float:
-    return network.susceptance[unsigned(branch)] * _across(network, angle, branch)
-
-
-@inline_kernel
-def _rerouted(sweep: Sweep, line: int, branch: int) -> float:
-    """F_S[line, branch] - F[line, branch]."""
-    total = 0.0
-    for place in range(MAX_OUT):
-        total += sweep.moved[place, unsigned(line)] * sweep.through[place, unsigned(branch)]
-    return total
+def _measure_transfers(
+    network: Network, influence: Influence, sweep: Sweep, candidates: Ints
+) -> None:
+    for place in range(len(candidates)):
+        branch = unsigned(candidates[place])
+        detour = 1 - influence.own[branch]
+        for out in range(MAX_OUT):
+            detour -= sweep.moved[out, branch] * sweep.through[out, branch]
+        sweep.suspect[branch] = not abs(detour) >= _LEAST_DETOUR
+        sweep.transfer_mw[place] = sweep.flow_mw[branch] / detour
+        sweep.from_node[place] = network.graph.from_node[branch]
+        sweep.to_node[place] = network.graph.to_node[branch]
+    sweep.transfer_mw[len(candidates) : len(candidates) + 3] = 0.0
 
 
 @inline_kernel
@@ -179,10 +137,9 @@ def _is_tight(influence: Influence, sweep: Sweep, line: int) -> bool:
 
 
 @inline_kernel
-def _overloads(sweep: Sweep, line: int, change_mw: float) -> bool:
-    """Whether a change is too much for a line, whose margin is to the side that its flow is on."""
-    flow_mw = sweep.flow_mw[unsigned(line)]
-    return abs(flow_mw + change_mw) - abs(flow_mw) > sweep.margin_mw[unsigned(line)]
+def _growth_mw(flow_mw: Any, change_mw: Any) -> Any:
+    """How much of a line's margin a change takes, for floats or quads."""
+    return abs(flow_mw + change_mw) - abs(flow_mw)
 
 
 @kernel
@@ -196,12 +153,14 @@ def _measure_outage(
     out: int,
 ) -> None:
     through, moved, angle = sweep.through[place], sweep.moved[place], sweep.angle
-    _send_across(network, intact, out, angle)
+    send_across(network, intact, out, angle)
     for branch in range(len(through)):
-        through[branch] = network.susceptance[out] * _across(network, angle, branch)  # by symmetry
-    _send_across(network, factor, out, angle)
+        through[branch] = network.susceptance[out] * angle_across(
+            network, angle, branch
+        )  # by symmetry
+    send_across(network, factor, out, angle)
     for branch in range(len(moved)):
-        moved[branch] = _carried(network, angle, branch)
+        moved[branch] = carried_share(network, angle, branch)
     reach = 0.0
     for line in influence.lines:
         if abs(moved[line]) > reach * sweep.margin_mw[line] and not _is_tight(
@@ -217,43 +176,57 @@ def _check_tight_line(
     network: Network, factor: Factor, sweep: Sweep, line: int, candidates: Ints
 ) -> None:
     """One solve gives, by symmetry, the effect of every candidate on this line."""
-    _send_across(network, factor, line, sweep.angle)
-    for branch in candidates:
-        share = network.susceptance[line] * _across(network, sweep.angle, branch)
-        change_mw = sweep.transfer_mw[unsigned(branch)] * share
-        if _overloads(sweep, line, change_mw) and branch != line:
-            sweep.suspect[branch] = True
+    angle, susceptance = sweep.angle, network.susceptance[line]
+    send_across(network, factor, line, angle)
     sweep.tally.solves += 1
+    flow_mw, margin_mw = spread(sweep.flow_mw[line]), spread(sweep.margin_mw[line])
+    for quad in range((len(candidates) + 3) // 4):
+        across = gather(angle, sweep.from_node, quad) - gather(angle, sweep.to_node, quad)
+        change_mw = load(sweep.transfer_mw, quad) * (across * susceptance)
+        lanes = lanes_above(_growth_mw(flow_mw, change_mw), margin_mw)
+        if lanes:
+            for lane in range(4):
+                if lanes >> lane & 1 and candidates[4 * quad + lane] != line:
+                    sweep.suspect[candidates[4 * quad + lane]] = True
 
 
 @inline_kernel
-def _within_bound(influence: Influence, sweep: Sweep, branch: int) -> bool:
+def _within_bound(influence: Influence, sweep: Sweep, branch: int, transfer_mw: float) -> bool:
     """Check the lines on which `branch` acts most, until a bound clears all the rest."""
-    transfer_mw, spare = sweep.transfer_mw[branch], 1.0
-    for place in range(MAX_OUT):
-        spare -= abs(transfer_mw * sweep.through[place, branch]) * sweep.reach[place]
-    ranks = influence.strongest.shape[1]
-    for rank in range(ranks + 1):
-        if abs(transfer_mw) * influence.ratio[branch, rank] <= _TIGHT * spare:
+    row, spare = unsigned(branch), 1.0
+    for out in range(MAX_OUT):
+        spare -= abs(transfer_mw * sweep.through[out, row]) * sweep.reach[out]
+    for quad in range(len(influence.bound)):
+        if abs(transfer_mw) * influence.bound[quad, row] <= _TIGHT * spare:
             return True
-        if rank == ranks or spare < 0:
+        if quad == len(influence.strongest) or spare < 0:
             break
-        line = influence.strongest[branch, rank]
-        share = influence.factor[branch, rank] + _rerouted(sweep, line, branch)
-        if _overloads(sweep, line, transfer_mw * share):
+        lines, share = influence.strongest[quad], load(influence.factor[quad], branch)
+        for out in range(MAX_OUT):
+            share = share + gather(sweep.moved[out], lines, branch) * sweep.through[out, row]
+        growth_mw = _growth_mw(gather(sweep.flow_mw, lines, branch), share * transfer_mw)
+        if lanes_above(growth_mw, gather(sweep.margin_mw, lines, branch)):
             break
     return False
 
 
 @kernel
 def _overloads_any(
-    network: Network, factor: Factor, influence: Influence, sweep: Sweep, branch: int
+    network: Network, factor: Factor, sweep: Sweep, branch: int, transfer_mw: float
 ) -> bool:
     """The exact answer, at the cost of a solve."""
-    _send_across(network, factor, branch, sweep.angle)
+    graph, angle, margin_mw = network.graph, sweep.angle, sweep.margin_mw
+    send_across(network, factor, branch, angle)
     sweep.tally.solves += 1
-    for line in influence.lines:
-        change_mw = sweep.transfer_mw[branch] * _carried(network, sweep.angle, line)
-        if _overloads(sweep, line, change_mw) and line != branch:
-            return True
-    return False
+    own_margin_mw, margin_mw[branch] = margin_mw[branch], np.inf
+    n_quad, overloads = len(margin_mw) // 4, 0
+    for quad in range(n_quad):
+        across = gather(angle, graph.from_node, quad) - gather(angle, graph.to_node, quad)
+        changes_mw = load(network.susceptance, quad) * across * transfer_mw
+        growths_mw = _growth_mw(load(sweep.flow_mw, quad), changes_mw)
+        overloads |= lanes_above(growths_mw, load(margin_mw, quad))
+    for line in range(4 * n_quad, len(margin_mw)):
+        change_mw = carried_share(network, angle, line) * transfer_mw
+        overloads |= _growth_mw(sweep.flow_mw[line], change_mw) > margin_mw[line]
+    margin_mw[branch] = own_margin_mw
+    return overloads != 0
