@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cascade
+from bench.floor import STEPS, Step
 from bench.peer import peer_for
 
 
@@ -25,13 +26,28 @@ def search(grid, trials, threads):
 
 
 def test_random_chemistry_trial(grid, trials, race, report):
-    peer = peer_for(grid)
-    ours_s, peer_s = race(search(grid, trials, 1), peer.solve, rounds=3)
-    trial_s, solve_s = ours_s / trials, peer_s / len(peer.pairs)
+    peer, target = peer_for(grid), 15 if is_large(grid) else 12
+    # The best of short rounds would beat the best of long ones by luck, so both run about as long.
+    batches = round(target * trials / len(peer.pairs))
+
+    def solve_batches():
+        for _ in range(batches):
+            peer.solve()
+
+    ours_s, peer_s = race(search(grid, trials, 1), solve_batches)
+    trial_s, solve_s = ours_s / trials, peer_s / (batches * len(peer.pairs))
     report(f"Peer solve, {grid.name}", solve_s * 1e6, "µs")
-    report(f"Random Chemistry trial, {grid.name}", trial_s * 1e3, "ms")
-    target = f"at most {15 if is_large(grid) else 12}"
-    report(f"Random Chemistry trial, {grid.name}", trial_s / solve_s, "peer solves", target)
+    what = f"Random Chemistry trial, {grid.name}"
+    report(what, trial_s * 1e3, "ms")
+    report(what, trial_s / solve_s, "peer solves", f"at most {target}")
+
+
+def test_a_step_against_its_floor(grid, race, report):
+    step, what = Step(cascade.Simulator(grid)), f"Solve and scan, {grid.name}"
+    ours_s, floor_s = race(step.run, step.floor, rounds=20)
+    report(what, step.bytes / 1e3, "kB")
+    report(what, ours_s / STEPS * 1e6, "µs")
+    report(what, ours_s / floor_s, "times the floor")
 
 
 def test_random_chemistry_on_two_threads(grid, trials, race, report):
