@@ -1,8 +1,10 @@
 """Relays as codes, and their groups."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import struct
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,12 +17,35 @@ Relay: TypeAlias = str | int
 Grouping: TypeAlias = Mapping[Any, Any] | Sequence[Any] | np.ndarray | Callable[[Any], Any]
 
 
+_LOOKUPS = 1024  # at a time; a new relay sends these the slow way
+
+
 class RelayCodes(dict[Relay, int]):
     """Numbers the relays as they first come."""
 
     def __missing__(self, relay: Any) -> int:
         code = self[checked_relay(relay)] = len(self)
         return code
+
+    def of_all(self, relays: list[Any]) -> Ints:
+        """The code of each. This is most of an analysis, so it stays in CPython's fastest loops."""
+        codes = np.empty(len(relays), np.int64)
+        known: dict[Relay, int] = {}
+        for first in range(0, len(relays), _LOOKUPS):
+            chunk = relays[first : first + _LOOKUPS]
+            try:
+                # A plain dict is twice as quick as a subclass. One item would come without a tuple.
+                found = itemgetter(*chunk)(known) if len(chunk) > 1 else [self[chunk[0]]]
+            except KeyError:
+                found = list(map(self.__getitem__, chunk))
+                known.update(zip(chunk, found, strict=True))
+            codes[first : first + _LOOKUPS] = packed(found, len(chunk))
+        return codes
+
+
+def packed(numbers: Iterable[int], count: int) -> Ints:
+    """`np.fromiter` in half the time, but read-only."""
+    return np.frombuffer(struct.pack(f"{count}q", *numbers), np.int64)
 
 
 def checked_relay(relay: Any) -> Relay:

@@ -1,6 +1,5 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
-import struct
 from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, pairwise
@@ -16,7 +15,14 @@ from cascade.sensitivity.blocks import BlockAccumulator
 from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES, Estimates, Views
 from cascade.sensitivity.indices import SobolIndices
 from cascade.sensitivity.labels import checked_names, length
-from cascade.sensitivity.relays import Grouping, Relay, RelayCodes, checked_sequence, group_relays
+from cascade.sensitivity.relays import (
+    Grouping,
+    Relay,
+    RelayCodes,
+    checked_sequence,
+    group_relays,
+    packed,
+)
 from kernels.jit import Flags, Floats, Ints
 from kernels.sensitivity import sequences as kernels
 
@@ -103,12 +109,9 @@ class SequenceAccumulator(BlockAccumulator):
     def _encode(self, runs: Any) -> _Events:
         if not {list, tuple}.issuperset(map(type, runs)):
             runs = [self._as_list(run, sequence) for run, sequence in enumerate(runs)]
-        start = _starts(np.fromiter(map(len, runs), np.int64, len(runs)))
-        codes = np.empty(start[-1], np.int64)
+        start = _starts(packed(map(len, runs), len(runs)))
         try:
-            # This is most of an analysis, and takes half as long again with `chain` and `fromiter`.
-            relays: list[Any] = reduce(iadd, runs, [])
-            struct.pack_into(f"{len(codes)}q", codes.data, 0, *map(self._codes.__getitem__, relays))
+            codes = self._codes.of_all(reduce(iadd, filter(None, runs), []))  # quicker than `chain`
         except TypeError:
             for run, sequence in enumerate(runs):
                 checked_sequence(sequence, self._place(run))

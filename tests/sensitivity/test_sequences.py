@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cascade import CascadeWarning, InputError
 from cascade.sensitivity import SequenceAccumulator, sequence_sobol, sobol_design
+from cascade.sensitivity.relays import RelayCodes
 from tests.naive import sensitivity as naive
 from tests.sensitivity.samples import FAULTS, random_sequences, resampled_blocks, split, toy_cascade
 
@@ -160,3 +161,11 @@ def test_refused_blocks_leave_no_trace():
 def test_bad_groups(by, message):
     with pytest.raises(InputError, match=message):
         sequence_sobol(*split(random_sequences(0), 3), by=by)
+
+
+@pytest.mark.parametrize("count", [0, 1, 1024, 1025, 5000])
+def test_relays_are_numbered_as_they_first_come_in_any_number_of_events(count):
+    relays = [f"R{n}" for n in np.random.default_rng(0).integers(20, size=count)]
+    relays[4000:4001] = ["late"] * (count > 4000)
+    first_seen = list(dict.fromkeys(relays))
+    assert RelayCodes().of_all(relays).tolist() == [first_seen.index(relay) for relay in relays]

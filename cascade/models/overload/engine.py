@@ -66,9 +66,12 @@ class Engine:
 
     def simulate(self, sets: OutageSets, first: int, end: int) -> batch.Outcomes:
         """On this thread, run sets `first` to `end`, each to its end."""
-        count, done, start = end - first, 0, sets.start[first : end + 1]
+        count, start = end - first, sets.start[first : end + 1]
         outcomes = batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, int))
         arguments = self.model, self.workspace(), start, sets.components, outcomes
+        stop_if_cancelled()
+        # Also with no sets: a search then compiles this at its start, and not at some later point.
+        done = batch.simulate_many(*arguments, 0, self.solves_per_call)
         while done < count:
             stop_if_cancelled()
             done = batch.simulate_many(*arguments, done, self.solves_per_call)
