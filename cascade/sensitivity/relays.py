@@ -3,8 +3,10 @@
 import math
 import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
+from itertools import islice
 from numbers import Integral
-from operator import itemgetter
+from operator import iadd, itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +19,7 @@ Relay: TypeAlias = str | int
 Grouping: TypeAlias = Mapping[Any, Any] | Sequence[Any] | np.ndarray | Callable[[Any], Any]
 
 
-_LOOKUPS = 1024  # at a time; a new relay sends these the slow way
+_RUNS_AT_ONCE = 128  # a new relay sends this many the slow way
 
 
 class RelayCodes(dict[Relay, int]):
@@ -27,20 +29,23 @@ class RelayCodes(dict[Relay, int]):
         code = self[checked_relay(relay)] = len(self)
         return code
 
-    def of_all(self, relays: list[Any]) -> Ints:
-        """The code of each. This is most of an analysis, so it stays in CPython's fastest loops."""
-        codes = np.empty(len(relays), np.int64)
+    def of_all(self, runs: Iterable[Sequence[Any]], n_events: int) -> Ints:
+        """Each event's code. This is most of an analysis, so it keeps to CPython's own loops."""
+        codes, done, remaining = np.empty(n_events, np.int64), 0, filter(None, runs)
         known: dict[Relay, int] = {}
-        for first in range(0, len(relays), _LOOKUPS):
-            chunk = relays[first : first + _LOOKUPS]
+        while relays := reduce(iadd, islice(remaining, _RUNS_AT_ONCE), list[Any]()):
             try:
                 # A plain dict is twice as quick as a subclass. One item would come without a tuple.
-                found = itemgetter(*chunk)(known) if len(chunk) > 1 else [self[chunk[0]]]
+                found = itemgetter(*relays)(known) if len(relays) > 1 else self._of(relays)
             except KeyError:
-                found = list(map(self.__getitem__, chunk))
-                known.update(zip(chunk, found, strict=True))
-            codes[first : first + _LOOKUPS] = packed(found, len(chunk))
+                found = self._of(relays)
+                known.update(zip(relays, found, strict=True))
+            codes[done : done + len(relays)] = packed(found, len(relays))
+            done += len(relays)
         return codes
+
+    def _of(self, relays: list[Any]) -> list[int]:
+        return list(map(self.__getitem__, relays))
 
 
 def packed(numbers: Iterable[int], count: int) -> Ints:

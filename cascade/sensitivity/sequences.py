@@ -1,9 +1,7 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
 from collections.abc import Sequence
-from functools import reduce
 from itertools import chain, pairwise
-from operator import iadd
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -111,7 +109,7 @@ class SequenceAccumulator(BlockAccumulator):
             runs = [self._as_list(run, sequence) for run, sequence in enumerate(runs)]
         start = _starts(packed(map(len, runs), len(runs)))
         try:
-            codes = self._codes.of_all(reduce(iadd, filter(None, runs), []))  # quicker than `chain`
+            codes = self._codes.of_all(runs, start[-1])
         except TypeError:
             for run, sequence in enumerate(runs):
                 checked_sequence(sequence, self._place(run))

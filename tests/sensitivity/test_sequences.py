@@ -163,9 +163,10 @@ def test_bad_groups(by, message):
         sequence_sobol(*split(random_sequences(0), 3), by=by)
 
 
-@pytest.mark.parametrize("count", [0, 1, 1024, 1025, 5000])
+@pytest.mark.parametrize("count", [0, 1, 128, 129, 5000])
 def test_relays_are_numbered_as_they_first_come_in_any_number_of_events(count):
     relays = [f"R{n}" for n in np.random.default_rng(0).integers(20, size=count)]
     relays[4000:4001] = ["late"] * (count > 4000)
     first_seen = list(dict.fromkeys(relays))
-    assert RelayCodes().of_all(relays).tolist() == [first_seen.index(relay) for relay in relays]
+    codes = RelayCodes().of_all([[relay] for relay in relays], count)
+    assert codes.tolist() == [first_seen.index(relay) for relay in relays]
