@@ -57,7 +57,7 @@ def test_whole_lodf(grid, race, report, quick):
         return cascade.lodf(grid, bridge_value=0.0, threads=1)
 
     np.testing.assert_allclose(ours()[:, meshed], peer.lodf()[:, meshed], atol=1e-6)
-    ours_s, peer_s = race(ours, peer.lodf, rounds=3 if grid.n_bus < 5000 else 1)
+    ours_s, peer_s = race(ours, peer.lodf, rounds=3)
     report(
         f"Whole LODF, {grid.name}", peer_s / ours_s, "times as fast as lightsim2grid", "at least 2"
     )

@@ -51,6 +51,7 @@ def test_a_step_against_its_floor(grid, race, report):
 
 
 def test_random_chemistry_on_two_threads(grid, trials, race, report):
+    trials *= 3  # so that the last chunk, which one thread runs alone, is a small part
     two_s, one_s = race(search(grid, trials, 2), search(grid, trials, 1), rounds=3)
     report(
         f"Random Chemistry on two threads, {grid.name}",

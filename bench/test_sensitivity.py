@@ -1,6 +1,7 @@
 """Sobol indices against SALib and the dense indicator matrix, and the load study."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -13,6 +14,7 @@ from cascade.flow.dispatch import Dispatcher
 
 PROBLEM = {"num_vars": 8, "names": list("abcdefgh"), "bounds": [[0, 1]] * 8}
 RESAMPLES = 100  # SALib's default
+REPEATS = 100  # of a sequence analysis, so that a round lasts about as long as its peer's
 # The paper's grid: 4 load-shedding relays at 19 loads, 5 at 10 machines and 4 at 3 wind farms.
 RELAYS = [f"relay {number}" for number in range(4 * 19 + 5 * 10 + 4 * 3)]
 
@@ -57,7 +59,13 @@ def test_sequences(race, report):
     rivals = dense_sequences.as_printed, dense_sequences.with_booleans
     for rival in rivals:
         assert_allclose([ours().first_order, ours().total], rival(*blocks), rtol=0, atol=1e-12)
-    ours_s, printed_s, boolean_s = race(ours, *(lambda r=r: r(*blocks) for r in rivals), rounds=3)
+
+    def repeated():
+        for _ in range(REPEATS):
+            ours()
+
+    ours_s, printed_s, boolean_s = race(repeated, *(partial(r, *blocks) for r in rivals), rounds=3)
+    ours_s /= REPEATS
     what = "Sequence indices, 2,000 blocks, 8 inputs"
     report(what, ours_s * 1e3, "ms")
     report(what, printed_s / ours_s, "times as fast as dense NumPy", "at least 100")
