@@ -10,7 +10,17 @@ import numpy as np
 from kernels.flow import ldl
 from kernels.flow.downdate import remove_edge
 from kernels.flow.factorise import factorise
-from kernels.flow.graph import CLOSED, IDLE, OPEN, Graph, Search, cut_off, new_search
+from kernels.flow.graph import (
+    CLOSED,
+    IDLE,
+    OPEN,
+    UNDECIDED,
+    Graph,
+    Search,
+    cut_off,
+    cut_off_by_angles,
+    new_search,
+)
 from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
 
 MISMATCH_TOLERANCE_MW = 1e-5
@@ -19,6 +29,8 @@ _REFINEMENTS = 4
 # bridge under rounding; below the second, a downdate loses too many digits, since the inverse of a
 # block holds a stiff branch as a small difference.
 _CLEAR_DETOUR, _WEAK_DETOUR = 1e-3, 1e-4
+# A search through this share of the nodes has cost about half as much as `cut_off_by_angles`.
+_LONG_SEARCH = 1 / 24
 
 
 class Network(NamedTuple):
@@ -75,21 +87,42 @@ def restore_flow(network: Network, state: FlowState, intact: FlowState) -> None:
 @inline_kernel
 def open_branch(network: Network, state: FlowState, branch: int) -> int:
     """Open a branch. Count the nodes that this cuts off, and list them in `state.search.near`."""
+    return open_in_island(network, state, branch, state.search.near[:0])
+
+
+@inline_kernel
+def open_in_island(network: Network, state: FlowState, branch: int, island: Indices) -> int:
+    """`open_branch`, which is quicker for a large split with each node's `island`, if not empty."""
     if state.status[branch] != CLOSED:
         return 0
-    graph, flags = network.graph, state.flags
+    flags = state.flags
     state.status[branch] = OPEN
     flags.injection_stale |= network.shift[branch] != 0
     # Most branches have a clear detour. Their downdate proves it, and saves the search.
     may_downdate = not (flags.factor_stale or flags.perturbed)
     if may_downdate and _downdate(network, state, branch, _CLEAR_DETOUR):
         return 0
-    n_cut_off = cut_off(graph, state.status, state.search, branch)
+    n_cut_off = _find_cut_off(network, state, branch, island if may_downdate else island[:0])
     if n_cut_off > 0:
         state.status[branch] = IDLE
     else:
         flags.factor_stale = not (may_downdate and _downdate(network, state, branch, _WEAK_DETOUR))
     return n_cut_off
+
+
+@inline_kernel
+def _find_cut_off(network: Network, state: FlowState, branch: int, island: Indices) -> int:
+    graph, status, search, angle = network.graph, state.status, state.search, state.angle
+    most_nodes = 32 + int(_LONG_SEARCH * len(island)) if len(island) else len(search.side)
+    while True:
+        count = cut_off(graph, status, search, branch, most_nodes)
+        if count == UNDECIDED:
+            one, other = graph.from_node[branch], graph.to_node[branch]
+            ldl.solve_across(network.panels, state.factor, one, other, angle)
+            count = cut_off_by_angles(graph, status, search, branch, angle, island)
+        if count != UNDECIDED:
+            return count
+        most_nodes = len(search.side)
 
 
 @inline_kernel

@@ -10,7 +10,14 @@ from kernels.flow.islands import (
     trip_generator,
     write_injections,
 )
-from kernels.flow.network import FlowState, Network, open_branch, restore_flow, solve, write_flows
+from kernels.flow.network import (
+    FlowState,
+    Network,
+    open_in_island,
+    restore_flow,
+    solve,
+    write_flows,
+)
 from kernels.flow.rebalance import rebalance
 from kernels.jit import Floats, Ints, inline_kernel
 
@@ -47,7 +54,7 @@ def apply_outages(network: Network, supply: Supply, state: SystemState, outages:
         if component >= n_branch:
             trip_generator(supply, islands, component - n_branch)
         else:
-            n_cut_off = open_branch(network, flow, component)
+            n_cut_off = open_in_island(network, flow, component, islands.of_node)
             if n_cut_off > 0:
                 split(supply, islands, flow.search.near[:n_cut_off])
     if islands.tally.any_unsettled and rebalance(supply, islands):
