@@ -16,6 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from cascade import checks
+from cascade.interrupts import keeping_interrupts
 
 _Outcome = TypeVar("_Outcome")
 # From a chunk's first item, and the one past its last, to what the chunk gives.
@@ -55,6 +56,7 @@ def run_chunks(
     return [results[first] for first in sorted(results)]
 
 
+@keeping_interrupts()
 def run_on_threads(
     items: range,
     new_worker: Callable[[], Worker[_Outcome]],

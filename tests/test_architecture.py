@@ -24,6 +24,7 @@ LAYERS = [
     "io",
     "grid",
     "runner",
+    "interrupts",
     "memory",
     "plotting",
     "results",

@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from cascade import CascadeError, __version__
 from cascade.cli import output
+from cascade.interrupts import keeping_interrupts
 
 _COMMANDS = {
     "info": "describe a case",
@@ -50,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     notices = _Notices(logging.WARNING)
     logging.getLogger("cascade").addHandler(notices)
     try:
-        with warnings.catch_warnings(), ExitStack() as resources:
+        with keeping_interrupts(), warnings.catch_warnings(), ExitStack() as resources:
             warnings.showwarning = lambda message, *_, **__: _notify(f"warning: {message}")
             args = _parse(sys.argv[1:] if argv is None else list(argv))
             args.resources = resources

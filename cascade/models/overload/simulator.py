@@ -10,6 +10,7 @@ from cascade import checks
 from cascade.errors import GridError, counted, warn
 from cascade.flow.system import MIN_RAMP_MW, RAMP_SHARE, DcSystem
 from cascade.grid import Grid
+from cascade.interrupts import keeping_interrupts
 from cascade.io.files import StrPath
 from cascade.jobs import Arrays, Job, run_job
 from cascade.models.outage_sets import OutageSets, outage_sets
@@ -94,6 +95,7 @@ class Simulator:
         """The load shed from which on a cascade is a blackout."""
         return self._engine.blackout_mw
 
+    @keeping_interrupts()
     def run(
         self, outages: ArrayLike = (), *, buses: ArrayLike = (), generators: ArrayLike = ()
     ) -> Run:
