@@ -114,9 +114,8 @@ def _isolate(
     island, count = work.island, 0
     for i in range(1, len(lines)):
         work.status[lines[i]] = OPEN
-        for place in range(
-            cut_off(topology.graph, work.status, work.search, lines[i], len(work.search.side))
-        ):
+        n_cut_off = cut_off(topology.graph, work.status, work.search, lines[i], len(island))
+        for place in range(n_cut_off):
             node = work.relabelled[count] = work.search.near[place]
             island[node] = -i
             count += 1

@@ -21,7 +21,17 @@ from kernels.flow.graph import (
     cut_off_by_angles,
     new_search,
 )
-from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
+from kernels.jit import (
+    Bytes,
+    Floats,
+    Indices,
+    Record,
+    copy_into,
+    inline_kernel,
+    kernel,
+    record,
+    unsigned,
+)
 
 MISMATCH_TOLERANCE_MW = 1e-5
 _REFINEMENTS = 4
@@ -84,7 +94,7 @@ def restore_flow(network: Network, state: FlowState, intact: FlowState) -> None:
     state.flags.perturbed = intact.flags.perturbed
 
 
-@inline_kernel
+@kernel
 def open_branch(network: Network, state: FlowState, branch: int) -> int:
     """Open a branch. Count the nodes that this cuts off, and list them in `state.search.near`."""
     return open_in_island(network, state, branch, state.search.near[:0])
@@ -117,8 +127,7 @@ def _find_cut_off(network: Network, state: FlowState, branch: int, island: Indic
     while True:
         count = cut_off(graph, status, search, branch, most_nodes)
         if count == UNDECIDED:
-            one, other = graph.from_node[branch], graph.to_node[branch]
-            ldl.solve_across(network.panels, state.factor, one, other, angle)
+            send_across(network, state.factor, branch, angle)
             count = cut_off_by_angles(graph, status, search, branch, angle, island)
         if count != UNDECIDED:
             return count
@@ -160,10 +169,25 @@ def solve_panels(network: Network, state: FlowState, wanted: ldl.Runs) -> bool:
 
 
 @inline_kernel
+def send_across(network: Network, factor: ldl.Factor, branch: int, angle: Floats) -> None:
+    """Solve for a unit sent from one end of a branch to the other."""
+    one, other = network.graph.from_node[branch], network.graph.to_node[branch]
+    ldl.solve_across(network.panels, factor, one, other, angle)
+
+
+@inline_kernel
+def angle_across(network: Network, angle: Floats, branch: int) -> float:
+    """The angle at a branch's from-end less that at its to-end."""
+    row = unsigned(branch)
+    return angle[network.graph.from_node[row]] - angle[network.graph.to_node[row]]
+
+
+@inline_kernel
 def flow_mw(network: Network, angle: Floats, branch: int) -> float:
     """The flow on a closed branch, at its from-end."""
-    across = angle[network.graph.from_node[branch]] - angle[network.graph.to_node[branch]]
-    return network.susceptance[branch] * (across - network.shift[branch])
+    return network.susceptance[branch] * (
+        angle_across(network, angle, branch) - network.shift[branch]
+    )
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.flow.ldl import Factor, new_vector, solve_across
-from kernels.flow.network import Network
+from kernels.flow.ldl import Factor, new_vector
+from kernels.flow.network import Network, angle_across, send_across
 from kernels.jit import Floats, Indices, Ints, inline_kernel, kernel, unsigned
 
 
@@ -65,20 +65,6 @@ def rank_influence(
             influence.factor[rank // 4, branch, rank % 4] = factors[rank]
         for quad in range(len(influence.bound)):
             influence.bound[quad, branch] = ratios[4 * quad]
-
-
-@inline_kernel
-def send_across(network: Network, factor: Factor, branch: int, angle: Floats) -> None:
-    """Solve for a unit sent from one end of a branch to the other."""
-    graph = network.graph
-    solve_across(network.panels, factor, graph.from_node[branch], graph.to_node[branch], angle)
-
-
-@inline_kernel
-def angle_across(network: Network, angle: Floats, branch: int) -> float:
-    """The angle at a branch's from-end less that at its to-end."""
-    row = unsigned(branch)
-    return angle[network.graph.from_node[row]] - angle[network.graph.to_node[row]]
 
 
 @inline_kernel

@@ -16,7 +16,7 @@ import numpy as np
 
 from kernels.flow.graph import CLOSED, OPEN
 from kernels.flow.ldl import Factor, new_vector
-from kernels.flow.network import FlowState, Network, write_flows
+from kernels.flow.network import FlowState, Network, angle_across, send_across, write_flows
 from kernels.jit import (
     Flags,
     Floats,
@@ -29,7 +29,7 @@ from kernels.jit import (
     unsigned,
 )
 from kernels.quads import aligned_zeros, gather, lanes_above, load, spread
-from kernels.risk.influence import Influence, angle_across, carried_share, send_across
+from kernels.risk.influence import Influence, carried_share
 
 # A change may use this share of a line's margin; the rest allows for rounding.
 SAFE_SHARE = 0.999
@@ -154,10 +154,8 @@ def _measure_outage(
 ) -> None:
     through, moved, angle = sweep.through[place], sweep.moved[place], sweep.angle
     send_across(network, intact, out, angle)
-    for branch in range(len(through)):
-        through[branch] = network.susceptance[out] * angle_across(
-            network, angle, branch
-        )  # by symmetry
+    for branch in range(len(through)):  # by symmetry
+        through[branch] = network.susceptance[out] * angle_across(network, angle, branch)
     send_across(network, factor, out, angle)
     for branch in range(len(moved)):
         moved[branch] = carried_share(network, angle, branch)
