@@ -45,12 +45,16 @@ class Elimination(NamedTuple):
         return Elimination(place[self.node], _pattern(columns, rows, len(order)))
 
 
+def group_starts(keys: Ints | Indices, count: int) -> Indices:
+    """Where each key begins once they are sorted, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))]).astype(np.uint32)
+
+
 def group(keys: Ints | Indices, count: int) -> tuple[Indices, Indices]:
     """`start` and `order` such that `order[start[k]:start[k + 1]]` are the places of key k."""
-    start = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
     # Sorting keys and places as one number is several times quicker than a stable argsort.
     order = np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys)))
-    return start.astype(np.uint32), order.astype(np.uint32)
+    return group_starts(keys, count), order.astype(np.uint32)
 
 
 def adjacency(count: int, one: Ints, other: Ints) -> tuple[Indices, Indices, Indices]:
@@ -144,7 +148,7 @@ def _trace(one: Ints, other: Ints, cursor: Ints, rows: Indices) -> Ints:
 
 
 def _pattern(columns: Ints, rows: Ints | Indices, count: int) -> Pattern:
-    column_start, _ = group(columns, count)
+    column_start = group_starts(columns, count)
     return Pattern(
         column_start, rows.astype(np.uint32), columns.astype(np.uint32), *group(rows, count)
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.flow.ordering import Elimination, group
+from cascade.flow.ordering import Elimination, group, group_starts
 from kernels.flow import symbolic
 from kernels.flow.ldl import Panels, Runs
 from kernels.flow.packing import Packing, pack
@@ -31,7 +31,7 @@ def lay_out_panels(elimination: Elimination) -> Panels:
     keys = np.unique((owners * len(nodes) + rows)[rows // 4 > owners])
     owners, rows = np.divmod(keys, len(nodes))
     row_start, row_entries = group(rows, len(nodes))
-    start = group(owners, n_panel)[0] + np.uint32(len(nodes))
+    start = group_starts(owners, n_panel) + np.uint32(len(nodes))
     panels = Panels(
         start=start,
         rows=np.concatenate([nodes, rows]).astype(np.uint32),
