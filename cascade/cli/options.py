@@ -41,13 +41,8 @@ def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
     """The options of the overload cascade. `simulator` reads them."""
     group = parser.add_argument_group("cascade model")
     group.add_argument("--rule", choices=RULES, default=RULES[0], help="default: %(default)s")
-    group.add_argument(
-        "--blackout-share",
-        type=float,
-        default=0.05,
-        metavar="SHARE",
-        help="the share of the load whose loss is a blackout; default: %(default)s",
-    )
+    summary = "the share of the load whose loss is a blackout"
+    add_number(group, "--blackout-share", 0.05, summary, "SHARE")
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:

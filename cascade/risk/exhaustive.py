@@ -190,7 +190,7 @@ def _refuse_if_too_long(oracle: Oracle, k: int, n_held: int) -> None:
     if k == 1 or n_sets == 0:
         return
     if isinstance(oracle, CompiledOracle):
-        entries = oracle.simulator._engine.solve_entries
+        entries = oracle.engine.solve_entries
         solves = _SOLVES_PER_STEM * math.comb(n_free, k - n_held - 1) + _SOLVES_PER_SET[k] * n_sets
         seconds = solves * entries * _SOLVE_S_PER_ENTRY
     else:

@@ -66,13 +66,7 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
     options.add_integer_list(group, "--scheme", "SIZE", "set sizes; default: chosen from the grid")
-    group.add_argument(
-        "--draws",
-        type=int,
-        default=DEFAULT_DRAWS,
-        metavar="N",
-        help="tries per size; default: %(default)s",
-    )
+    options.add_number(group, "--draws", DEFAULT_DRAWS, "tries per size")
     group.add_argument(
         "--exhaustive",
         type=int,
@@ -130,6 +124,4 @@ def _add_analyses(group: argparse._ArgumentGroup) -> None:
         metavar="FACTOR",
         help="also dispatch securely and search at these multiples of the load",
     )
-    group.add_argument(
-        "--top", type=int, default=10, metavar="N", help="branches to list; default: %(default)s"
-    )
+    options.add_number(group, "--top", 10, "branches to list")

@@ -69,12 +69,13 @@ class Engine:
         count, start = end - first, sets.start[first : end + 1]
         outcomes = batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, int))
         arguments = self.model, self.workspace(), start, sets.components, outcomes
-        stop_if_cancelled()
-        # Also with no sets: a search then compiles this at its start, and not at some later point.
-        done = batch.simulate_many(*arguments, 0, self.solves_per_call)
-        while done < count:
+        # One call even with no sets: a search then compiles this at its start, and not later.
+        done = 0
+        while True:
             stop_if_cancelled()
             done = batch.simulate_many(*arguments, done, self.solves_per_call)
+            if done == count:
+                break
         for failed in first + np.flatnonzero(outcomes.ending == SINGULAR):
             raise singular_error(sets.members(int(failed)))
         return outcomes
