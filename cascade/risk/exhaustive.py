@@ -184,18 +184,29 @@ def _lacks_malignant_pair(oracle: Oracle, triples: Ints) -> Flags:
     return ~holds_any(triples, pairs[oracle.is_blackout(pairs)], oracle.n_branch)
 
 
-def _refuse_if_too_long(oracle: Oracle, k: int, n_held: int) -> None:
+def expected_seconds(simulator: Simulator, k: int, threads: int | None) -> float:
+    """Roughly how long `exhaustive_search` takes: from the grid and threads, not from a clock."""
+    oracle = oracle_for(simulator, n_branch=None, blackout_mw=None, threads=threads)
+    return _expected_seconds(oracle, k, 0)
+
+
+def _expected_seconds(oracle: Oracle, k: int, n_held: int) -> float:
     n_free = len(oracle.candidates) - n_held
     n_sets = math.comb(n_free, k - n_held)
     if k == 1 or n_sets == 0:
-        return
+        return 0.0
     if isinstance(oracle, CompiledOracle):
         entries = oracle.engine.solve_entries
         solves = _SOLVES_PER_STEM * math.comb(n_free, k - n_held - 1) + _SOLVES_PER_SET[k] * n_sets
         seconds = solves * entries * _SOLVE_S_PER_ENTRY
     else:
         seconds = n_sets * min(_seconds_for(oracle, oracle.candidates[:k]) for _ in range(2))
-    days = seconds / oracle.threads / _SECONDS_PER_DAY
+    return seconds / oracle.threads
+
+
+def _refuse_if_too_long(oracle: Oracle, k: int, n_held: int) -> None:
+    n_sets = math.comb(len(oracle.candidates) - n_held, k - n_held)
+    days = _expected_seconds(oracle, k, n_held) / _SECONDS_PER_DAY
     if days > 1:
         raise InputError(
             f"searching {n_sets:,} sets of {k} branches would take about "
