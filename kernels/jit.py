@@ -10,6 +10,8 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from kernels.cache import KernelCache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -36,10 +38,9 @@ def kernel(function: _Function) -> _Function:
     """
     # Left unsaid, `forceinline` would be inherited from whichever caller is compiled first.
     options: dict[str, Any] = _OPTIONS | {"forceinline": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no folder that it can write its cache to.
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inline_kernel(function: _Function) -> _Function:

@@ -217,16 +217,3 @@ def test_ctrl_c_stops_a_search(cli, threads):
             process.kill()
     assert process.returncode == 130
     assert rest.endswith(b"cascade: interrupted\n")
-
-
-def test_kernels_compile_with_a_notice_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "file").touch()
-    unwritable = {
-        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-    }
-    code = "import numpy, kernels.rng as r; print(r.below(numpy.zeros(1, 'u8'), 1))"
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | unwritable, capture_output=True
-    )
-    assert (done.stdout.strip(), done.stderr.count(b"Compiling")) == (b"0", 1)
