@@ -16,8 +16,8 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from cascade import CascadeError, __version__
-from cascade.cli import output
-from cascade.interrupts import keeping_interrupts
+from cascade.cli import files, output
+from cascade.interrupts import before_termination, keeping_interrupts
 
 _COMMANDS = {
     "info": "describe a case",
@@ -51,11 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     notices = _Notices(logging.WARNING)
     logging.getLogger("cascade").addHandler(notices)
     try:
-        with keeping_interrupts(), warnings.catch_warnings(), ExitStack() as resources:
+        with (
+            keeping_interrupts(),
+            # Not through sys.stderr, which the signal may have stopped in the middle of a write.
+            before_termination(lambda: os.write(2, b"cascade: terminated\n")),
+            warnings.catch_warnings(),
+            ExitStack() as resources,
+        ):
             warnings.showwarning = lambda message, *_, **__: _notify(f"warning: {message}")
             args = _parse(sys.argv[1:] if argv is None else list(argv))
             args.resources = resources
-            output.check_destinations(args)
+            files.check_files(args)
             output.deliver(args.run(args), args)
     except CascadeError as error:
         _notify(f"cascade: error: {error}")

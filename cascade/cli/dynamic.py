@@ -10,9 +10,11 @@ import numpy as np
 
 import cascade
 from cascade.cli import options
+from cascade.cli.files import add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, save_figure, table
 from cascade.errors import InputError, counted
 from cascade.grid.frames import branch_frame
+from cascade.io.cases import locate_case
 from cascade.models import dynamic
 from cascade.models.dynamic import plots
 from cascade.models.dynamic.scenarios import Event, Fault
@@ -29,12 +31,16 @@ _ENDINGS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "case", nargs="?", help="a case name or file; default: the built-in 39-bus system"
+    add_input(
+        parser,
+        "case",
+        nargs="?",
+        locate=locate_case,
+        help="a case name or file; default: the built-in 39-bus system",
     )
     group = parser.add_argument_group("dynamic data, which replace those of the built-in system")
     for name in TABLES:
-        group.add_argument(f"--{name.replace('_', '-')}", metavar="FILE", help="a table")
+        add_input(group, f"--{name.replace('_', '-')}", help="a table")
     options.add_number(group, "--frequency-hz", FREQUENCY_HZ, "the nominal frequency", "HZ")
     _add_disturbance_arguments(parser)
     _add_simulation_arguments(parser)

@@ -6,6 +6,8 @@ from typing import Any
 
 import cascade
 from cascade import Grid, Simulator
+from cascade.cli.files import add_checkpoint, add_input
+from cascade.io.cases import locate_case
 from cascade.jobs import stage_checkpoint
 from cascade.jobs.executors import dask_client
 from cascade.models.overload import RULES
@@ -13,8 +15,10 @@ from cascade.models.overload import RULES
 
 def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """The case and what to do to it first. `prepared_grid` reads them."""
-    parser.add_argument(
+    add_input(
+        parser,
         "case",
+        locate=locate_case,
         nargs="?" if optional else None,
         help="a MATPOWER case name, such as case2383wp, or a .m, .mat or .raw file",
     )
@@ -48,11 +52,14 @@ def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     """Where a long job runs and is kept. `job_options` reads them, and --threads and --quiet."""
     group = parser.add_argument_group("long runs")
-    group.add_argument(
-        "--checkpoint", metavar="FILE", help="keep progress here, and resume from it if it exists"
+    add_checkpoint(
+        group, "--checkpoint", help="keep progress here, and resume from it if it exists"
     )
-    group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a Dask scheduler's address, or its scheduler file"
+    add_input(
+        group,
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a Dask scheduler's address, or its scheduler file",
     )
 
 

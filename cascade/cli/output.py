@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import json
 import math
 import sys
@@ -13,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cascade.errors import FileError
-from cascade.io.files import as_path, require_writable
+from cascade.cli.files import add_destination, destination, require_no_checkpoint
+from cascade.errors import CascadeError, FileError
+from cascade.io.files import as_path, atomic_writer, file_identity
 from cascade.io.tables import write_csv
 
 if TYPE_CHECKING:
@@ -43,7 +45,8 @@ def add_output_arguments(parser: argparse.ArgumentParser, **files: str) -> None:
     group.add_argument("--json", action="store_true", help="print JSON instead of text")
     group.add_argument("--quiet", action="store_true", help="show no progress bar")
     for name, content in files.items():
-        group.add_argument(_flag(name), metavar="FILE", help=f"write {content}")
+        locate = _picture_path if name == "plot" else None
+        add_destination(group, _flag(name), locate=locate, help=f"write {content}")
     parser.set_defaults(**{_FILE_OPTIONS: tuple(files)})
 
 
@@ -53,26 +56,36 @@ def csv_of(frame: Callable[[], pd.DataFrame]) -> Callable[[Path], None]:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write a picture in the format that its name ends in."""
+    """Write a picture in the format that its name ends in. Only a whole one replaces `path`."""
+    image = io.BytesIO()
     try:
-        figure.savefig(path)
+        figure.savefig(image, format=path.suffix[1:] or "png")
     except (OSError, ValueError) as error:
         raise FileError(f"cannot write {path}: {error}") from None
-
-
-def check_destinations(args: argparse.Namespace) -> None:
-    """Refuse a file that cannot be written now, rather than after a long run."""
-    for path in _destinations(args).values():
-        require_writable(path)
+    with atomic_writer(path) as stream:
+        stream.buffer.write(image.getbuffer())
 
 
 def deliver(output: Output, args: argparse.Namespace) -> None:
-    """Print the result and write its files. Each is tried, even if the other fails."""
+    """Print the result and write its files. Each is tried, and every failure is named."""
+    failures, pipe_closed = [], False
     try:
         _print(json.dumps(_plain(output.data), indent=2) if args.json else "\n".join(output.lines))
-    finally:
-        for name, path in _destinations(args).items():
-            output.files[name](path)
+    except BrokenPipeError:  # The reader has seen enough, which is no mistake.
+        pipe_closed = True
+    except Exception as error:
+        failures.append(_failure("the result", error))
+    for name in getattr(args, _FILE_OPTIONS):
+        if (path := destination(args, name)) is not None:
+            try:
+                require_no_checkpoint(path)  # One may have appeared since the start.
+                output.files[name](path)
+            except Exception as error:
+                failures.append(_failure(str(path), error))
+    if failures:
+        raise FileError("; ".join(failures))
+    if pipe_closed:
+        raise BrokenPipeError
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
@@ -84,21 +97,26 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
 
 def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:  # The reader has seen enough, which is no mistake.
-        raise
-    except OSError as error:
-        raise FileError(f"cannot write the result: {error.strerror}") from None
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _failure(target: str, error: Exception) -> str:
+    if isinstance(error, FileError):
+        return str(error)
+    cause = str(error) if isinstance(error, CascadeError) else repr(error)
+    return f"cannot write {target}: {getattr(error, 'strerror', None) or cause}"
 
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _destinations(args: argparse.Namespace) -> dict[str, Path]:
-    given = {name: getattr(args, name) for name in getattr(args, _FILE_OPTIONS)}
-    return {name: as_path(_flag(name), path) for name, path in given.items() if path is not None}
+def _picture_path(text: str) -> Path:
+    """A file's name without a suffix gets that of PNG."""
+    path = as_path("--plot", text)
+    if path.suffix or file_identity(path) is None:
+        return path
+    return path.with_name(f"{path.name.rstrip('.')}.png")
 
 
 def _plain(value: Any) -> Any:

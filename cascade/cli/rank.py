@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import cascade
 from cascade import Grid, faults, motifs
 from cascade.cli import options
+from cascade.cli.files import add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.errors import InputError, counted, listing
 from cascade.faults.impacts import WEIGHTS, ImpactModel
@@ -57,8 +58,8 @@ def _add_set_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--lines-only", action="store_true", help="let no transformer fail")
 
     group = parser.add_argument_group("probabilities, by default from the sets that are kept")
-    group.add_argument("--log", metavar="FILE", help="a log of outages, with times and line names")
-    group.add_argument("--line-names", metavar="FILE", help="for the log: columns name and branch")
+    add_input(group, "--log", help="a log of outages, with times and line names")
+    add_input(group, "--line-names", help="for the log: columns name and branch")
     group.add_argument(
         "--day-first", action=argparse.BooleanOptionalAction, help="if the log's dates do not tell"
     )
@@ -66,13 +67,13 @@ def _add_set_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_fault_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("short circuits")
-    group.add_argument("--machines", metavar="FILE", help="columns generator, x_pu and base_mva")
+    add_input(group, "--machines", help="columns generator, x_pu and base_mva")
     group.add_argument(
         "--position", type=float, default=0.5, metavar="SHARE", help=f"along the line; {_DEFAULT}"
     )
     group.add_argument("--prefault", choices=PREFAULT_STATES, default="ac", help=_DEFAULT)
     group.add_argument("--weights", choices=WEIGHTS, default="sensitivity", help=_DEFAULT)
-    group.add_argument("--dispatches", metavar="FILE", help="also find the system risk of these")
+    add_input(group, "--dispatches", help="also find the system risk of these")
 
 
 def run(args: argparse.Namespace) -> Output:

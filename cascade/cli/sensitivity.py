@@ -11,6 +11,7 @@ import numpy as np
 import cascade
 from cascade import checks, sensitivity
 from cascade.cli import options
+from cascade.cli.files import add_destination, add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, read_table
@@ -49,8 +50,8 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _add_design(parser: _Parser) -> None:
-    parser.add_argument("problem", help="a table of inputs: name, low, high, perhaps distribution")
-    parser.add_argument("file", help="where to write the design, as CSV")
+    add_input(parser, "problem", help="a table of inputs: name, low, high, perhaps distribution")
+    add_destination(parser, "file", help="where to write the design, as CSV")
     parser.add_argument("--blocks", type=int, default=1024, help=f"a power of two{_DEFAULT}")
     parser.add_argument("--seed", type=int, help="default: a fresh one")
     options.add_table_arguments(parser)
@@ -67,7 +68,7 @@ def _design(args: argparse.Namespace) -> Output:
 
 
 def _add_sobol(parser: _Parser) -> None:
-    parser.add_argument("design", help="the design that was run")
+    add_input(parser, "design", help="the design that was run")
     group = parser.add_argument_group("bootstrap")
     group.add_argument("--resamples", type=int, default=RESAMPLES, help=f"0 for none{_DEFAULT}")
     group.add_argument("--confidence", type=float, default=CONFIDENCE, help=f"the level{_DEFAULT}")
@@ -87,7 +88,7 @@ def _sobol_output(args: argparse.Namespace, accumulator: Any, **choices: Any) ->
 
 def _add_sequences(parser: _Parser) -> None:
     _add_sobol(parser)
-    parser.add_argument("events", help="a table of events: run, time, relay, perhaps type and area")
+    add_input(parser, "events", help="a table of events: run, time, relay, perhaps type and area")
     parser.add_argument("--by", choices=("type", "area"), help="give each group its own indices")
     parser.add_argument(
         "--keep-positions", action="store_true", help="do not renumber the events of a group"
@@ -106,7 +107,7 @@ def _sequences(args: argparse.Namespace) -> Output:
 
 def _add_outputs(parser: _Parser) -> None:
     _add_sobol(parser)
-    parser.add_argument("outputs", help="a table with the column run, and one per output")
+    add_input(parser, "outputs", help="a table with the column run, and one per output")
     parser.add_argument(
         "--together", action="store_true", help="treat the outputs as one vector, in one unit"
     )
@@ -120,7 +121,7 @@ def _outputs(args: argparse.Namespace) -> Output:
 
 
 def _add_given_data(parser: _Parser) -> None:
-    parser.add_argument("samples", help="a table with a column per input and per output")
+    add_input(parser, "samples", help="a table with a column per input and per output")
     parser.add_argument("--outputs", nargs="+", required=True, metavar="NAME", help="their columns")
     parser.add_argument("--inputs", nargs="+", metavar="NAME", help="default: all other columns")
     parser.add_argument("--classes", type=int, metavar="N", help="default: by the sample size")

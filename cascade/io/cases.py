@@ -42,7 +42,7 @@ def load_grid(source: StrPath | Mapping[str, Any] | Grid) -> Grid:
             "a case must be a name, a path, a PYPOWER dict, a pandapower net or a Grid, "
             f"not {type(source).__name__}"
         )
-    path = _locate(source)
+    path = locate_case(source)
     return build_grid(_file_fields(path), name=path.stem, origin=str(path))
 
 
@@ -56,7 +56,7 @@ def _file_fields(path: Path) -> Mapping[str, Any]:
     return case_fields(run_case_file(text, path), path)
 
 
-def _locate(source: StrPath) -> Path:
+def locate_case(source: StrPath) -> Path:
     """The file meant. A bare name always means the standard case, whatever the working folder."""
     path = as_path("a case", source)
     if path.suffix.lower() in _SUFFIXES:

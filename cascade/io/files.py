@@ -2,19 +2,23 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TextIO
 
 from cascade.errors import FileError, InputError
+from cascade.interrupts import before_termination
 from cascade.io import limits
 
 StrPath = str | os.PathLike[str]
 
 _BLOCK_BYTES = 2**22
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -113,14 +117,41 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def file_identity(path: Path) -> Hashable | None:
+    """What all names of one file share, also before it exists. None for a stream.
+
+    A stream is a device, a pipe or an open descriptor. It is written to, and never replaced.
+    """
+    if _descriptor(path) is not None:
+        return None
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    # Some network drives number no files.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def _descriptor(path: Path) -> int | None:
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", str(path))
+    return int(numbered[1]) if numbered else _STANDARD_STREAMS.get(str(path))
+
+
 def require_writable(path: Path) -> None:
     """Refuse a file that plainly cannot be written, without touching it."""
     try:
         if path.is_dir():
             raise FileError(f"cannot write {path}: it is a folder")
-        if not (
-            path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)
-        ):
+        if (descriptor := _descriptor(path)) is not None:
+            os.fstat(descriptor)
+            return
+        folder = Path(os.path.realpath(path)).parent
+        takes_draft = file_identity(path) is None or (
+            folder.is_dir() and os.access(folder, os.W_OK)
+        )
+        if not takes_draft or (path.exists() and not os.access(path, os.W_OK)):
             raise FileError(f"cannot write {path}: its folder is missing, or it is read-only")
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror}") from None
@@ -130,9 +161,10 @@ def require_writable(path: Path) -> None:
 def atomic_writer(path: Path) -> Iterator[TextIO]:
     """A UTF-8 stream whose content replaces `path` only once it is complete."""
     try:
-        if path.exists() and not path.is_file():
-            # A pipe or a device must be written to, not replaced.
-            with _open_text(path, "w") as stream:
+        if file_identity(path) is None:
+            # Opening /dev/stdout anew would empty the file to which the shell has sent it.
+            descriptor = _descriptor(path)
+            with _open_text(path if descriptor is None else os.dup(descriptor), "w") as stream:
                 yield stream
         else:
             with _replacement(Path(os.path.realpath(path))) as stream:
@@ -145,7 +177,7 @@ def atomic_writer(path: Path) -> Iterator[TextIO]:
 def _replacement(target: Path) -> Iterator[TextIO]:
     draft = target.with_name(f".cascade-{secrets.token_hex(8)}.tmp")
     try:
-        with _open_text(draft, "x") as stream:
+        with before_termination(draft.unlink), _open_text(draft, "x") as stream:
             with suppress(OSError):  # a new file, or a file system without modes
                 shutil.copymode(target, draft)
             yield stream
@@ -156,5 +188,5 @@ def _replacement(target: Path) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
-def _open_text(path: Path, mode: Literal["w", "x"]) -> TextIO:
-    return path.open(mode, encoding="utf-8", errors="backslashreplace", newline="")
+def _open_text(file: Path | int, mode: Literal["w", "x"]) -> TextIO:
+    return open(file, mode, encoding="utf-8", errors="backslashreplace", newline="")  # noqa: PTH123

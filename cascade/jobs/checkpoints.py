@@ -8,8 +8,9 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import FileError, InputError, warn
-from cascade.io.files import StrPath, as_path, exists
+from cascade.io.files import StrPath, as_path, exists, is_file
 from cascade.io.store import Tree, fingerprint, read_file, reading, write_file
+from cascade.io.store.files import stored_kind
 from cascade.jobs.job import Arrays, Job
 from cascade.runner import checked_seed
 
@@ -35,6 +36,11 @@ def stage_checkpoint(checkpoint: StrPath | None, *stages: str | None) -> Path | 
     if not path.name:
         raise InputError(f"checkpoint must name a file, not {str(checkpoint)!r}")
     return path.with_name("-".join([path.stem, *filter(None, stages)]) + path.suffix)
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Whether a file holds a checkpoint, of any run."""
+    return is_file(path) and stored_kind(path) == KIND
 
 
 class Checkpoint:

@@ -1,7 +1,9 @@
 """`run_job`."""
 
+from contextlib import nullcontext
 from typing import Any
 
+from cascade.interrupts import before_termination
 from cascade.io.files import StrPath
 from cascade.jobs.checkpoints import Checkpoint
 from cascade.jobs.executors import run_on_executor
@@ -36,7 +38,14 @@ def run_job(
     ledger = _Ledger(job, *(keeper.resume(count) if keeper else (0, None)))
     items = range(ledger.done, count)
 
-    with progress_bar(items, progress, label, unit) as bar:
+    def keep() -> None:
+        if keeper and ledger.done > keeper.done:
+            keeper.update(*ledger.snapshot())
+
+    with (
+        before_termination(keep) if keeper else nullcontext(),
+        progress_bar(items, progress, label, unit) as bar,
+    ):
 
         def collect(chunk: range, result: Arrays) -> None:
             ledger.add(chunk, result)
@@ -50,8 +59,7 @@ def run_job(
             else:
                 run_on_executor(items, job, executor, threads, collect)
         finally:  # after an error or Ctrl-C too
-            if keeper and ledger.done > keeper.done:
-                keeper.update(*ledger.merged())
+            keep()
     return ledger.merged()[1] if count else job.new_worker()(0, 0)
 
 
@@ -80,9 +88,13 @@ class _Ledger:
         if self._unmerged_bytes > _LEAST_MERGE_BYTES + self._merged_bytes:
             self.merged()
 
+    def snapshot(self) -> tuple[int, Arrays]:
+        """The items done and their results. Safe while another thread adds to them."""
+        ends, results = zip(*self._parts.copy(), strict=True)
+        return ends[-1], self._job.merge(results) if len(results) > 1 else results[0]
+
     def merged(self) -> tuple[int, Arrays]:
-        if len(self._parts) > 1:
-            self._parts = [(self.done, self._job.merge([part for _, part in self._parts]))]
+        self._parts = [self.snapshot()]
         self._merged_bytes, self._unmerged_bytes = _bytes(self._parts[0][1]), 0
         return self._parts[0]
 

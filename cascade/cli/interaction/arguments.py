@@ -5,6 +5,7 @@ from typing import Any
 
 from cascade import checks
 from cascade.cli import options
+from cascade.cli.files import add_input
 from cascade.cli.options import add_number
 from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
@@ -36,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading cascades, instead of simulating them")
     files = group.add_mutually_exclusive_group()
-    files.add_argument("--records", metavar="FILE", help="a table of events by generation")
-    files.add_argument("--outage-log", metavar="FILE", help="a table of outage times and lines")
-    files.add_argument("--load", metavar="FILE", help="stored records, or a stored model")
+    add_input(files, "--records", help="a table of events by generation")
+    add_input(files, "--outage-log", help="a table of outage times and lines")
+    add_input(files, "--load", help="stored records, or a stored model")
     add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
     add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
     group.add_argument(

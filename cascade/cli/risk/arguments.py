@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cascade import checks
 from cascade.cli import options
+from cascade.cli.files import add_input
 from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
 from cascade.risk.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
@@ -88,9 +89,9 @@ def _add_outages(group: argparse._ArgumentGroup) -> None:
         metavar="P",
         help="of each branch; default: 0.9158 hours a year",
     )
-    rates.add_argument("--rates", metavar="FILE", help="a table of outage rates per branch")
+    add_input(rates, "--rates", help="a table of outage rates per branch")
     places = group.add_mutually_exclusive_group()
-    places.add_argument("--coordinates", metavar="FILE", help="a table of the buses' positions")
+    add_input(places, "--coordinates", help="a table of the buses' positions")
     places.add_argument(
         "--infer-coordinates", type=float, metavar="KM", help="draw the graph this many km across"
     )

@@ -63,6 +63,17 @@ def read_file(path: Path) -> tuple[str, Tree]:
         return str(attribute(file, "kind")), tree
 
 
+def stored_kind(path: Path) -> str | None:
+    """The kind of a stored file, from its header alone. None for anything else."""
+    from cascade.io.store.hdf5 import attribute
+
+    try:
+        with _open(path) as file:
+            return str(attribute(file, "kind"))
+    except FileError:
+        return None
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong in reading a stored file into a `FileError` that names it."""
