@@ -85,7 +85,10 @@ def parameters(value):
     if is_error or not (is_ours(value) or inspect.isfunction(value) or inspect.ismethod(value)):
         return ""
     given = [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
-    bare = [p.replace(annotation=p.empty, default=_literal(p.default)) for p in given]
+    if any(p.name.startswith("_") and p.default is p.empty for p in given):
+        return ""  # Only the library can call it.
+    public = [p for p in given if not p.name.startswith("_")]
+    bare = [p.replace(annotation=p.empty, default=_literal(p.default)) for p in public]
     return str(inspect.Signature(bare)).replace("Ellipsis", "...")
 
 
