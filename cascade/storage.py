@@ -1,41 +1,48 @@
 """Keeping grids and results in files, and reading them back."""
 
-import importlib
-from typing import Any
+import pkgutil
+from typing import Any, NamedTuple
 
+from cascade import checks
 from cascade.errors import FileError, InputError
 from cascade.grid import Grid
 from cascade.io.files import StrPath, as_path
 from cascade.io.store import Storable, Tree, read_file, reading, write_file
 from cascade.jobs import checkpoints
 
-_GRID = "grid"
-# By name, so that reading one kind does not import the libraries of the others.
-_CLASSES = {
-    "search": "risk.malignancies.Malignancies",
-    "records": "models.records.Records",
-    "interaction_model": "interaction.model.InteractionModel",
-    "sobol": "sensitivity.numeric.SobolAccumulator",
-    "sequence_sobol": "sensitivity.sequences.SequenceAccumulator",
-    "load_study": "sensitivity.loads.results.LoadResults",
-    "ranking": "motifs.rankings.Ranking",
-    "risk_ranking": "motifs.risks.RiskRanking",
-    "dispatch_risk": "motifs.dispatch_risks.DispatchRisk",
-    "dynamic_runs": "models.dynamic.runs.Runs",
+
+class _Kind(NamedTuple):
+    """By name, so that one kind does not import the libraries of the others."""
+
+    result: str  # its class, in `cascade`
+    page: str  # the function that makes its report, in `cascade.report`
+
+
+KINDS = {
+    "grid": _Kind("grid.Grid", "grids.grid_page"),
+    "search": _Kind("risk.Malignancies", "searches.search_page"),
+    "records": _Kind("models.records.Records", "cascades.records_page"),
+    "interaction_model": _Kind("interaction.InteractionModel", "cascades.model_page"),
+    "sobol": _Kind("sensitivity.SobolAccumulator", "sensitivities.sobol_page"),
+    "sequence_sobol": _Kind("sensitivity.SequenceAccumulator", "sensitivities.sobol_page"),
+    "load_study": _Kind("sensitivity.LoadResults", "sensitivities.load_study_page"),
+    "ranking": _Kind("motifs.Ranking", "contingencies.ranking_page"),
+    "risk_ranking": _Kind("motifs.RiskRanking", "contingencies.ranking_page"),
+    "dispatch_risk": _Kind("motifs.DispatchRisk", "contingencies.dispatch_risk_page"),
+    "dynamic_runs": _Kind("models.dynamic.Runs", "dynamics.runs_page"),
 }
 
 
 def save(result: Any, path: StrPath) -> None:
     """Store a grid or a result as HDF5. An existing file is replaced only by a complete one."""
-    if isinstance(result, Grid):
-        write_file(as_path("path", path), _GRID, {"grid": result})
-    elif isinstance(result, Storable):
-        write_file(as_path("path", path), result._KIND, result._to_stored())
-    else:
-        raise InputError(
-            f"a {type(result).__name__} cannot be stored; grids, searches, records, fitted models, "
-            "sensitivity studies and rankings can, and other results have to_frame()"
-        )
+    tree: Tree = {"grid": result}
+    kind = kind_of(result, "stored")
+    if isinstance(result, Storable):
+        tree = result._to_stored()
+        tree.pop("_printed", None)  # of a class that stores all its attributes
+        if any(result._printed):
+            tree["printed"] = result._printed._asdict()
+    write_file(as_path("path", path), kind, tree)
 
 
 def load(path: StrPath) -> Any:
@@ -44,21 +51,31 @@ def load(path: StrPath) -> Any:
     kind, tree = read_file(file)
     if kind == checkpoints.KIND:
         raise FileError(f"{file} is a checkpoint; pass it as checkpoint= to the call that made it")
-    if kind != _GRID and kind not in _CLASSES:
+    if kind not in KINDS:
         raise FileError(
             f"{file} holds a {kind!r}, which this gridcascade does not know; upgrade it"
         )
-    restore = _grid if kind == _GRID else _class_of(kind)._from_stored
+    stored_class = imported(KINDS[kind].result)
     with reading(file):
-        return restore(tree)
+        if stored_class is Grid:
+            checks.instance("its grid", tree["grid"], Grid, "it is a group with a fingerprint")
+            return tree["grid"]
+        printed = tree.pop("printed", {"warnings": (), "entries": {}})
+        result = stored_class._from_stored(tree)
+        return result._as_printed(map(str, printed["warnings"]), **printed["entries"])
 
 
-def _grid(tree: Tree) -> Grid:
-    if not isinstance(tree["grid"], Grid):
-        raise TypeError("its grid is not one")
-    return tree["grid"]
+def kind_of(result: Any, use: str) -> str:
+    """The key in `KINDS` of a result that is to be "stored" or "reported"."""
+    if isinstance(result, Grid | Storable):
+        return getattr(result, "_KIND", "grid")
+    raise InputError(
+        f"a {type(result).__name__} cannot be {use}; grids, searches, records, fitted models, "
+        "sensitivity studies and rankings can. Other results have to_frame(), and cascade.load "
+        "reads a file"
+    )
 
 
-def _class_of(kind: str) -> type[Storable]:
-    module, _, name = _CLASSES[kind].rpartition(".")
-    return getattr(importlib.import_module(f"cascade.{module}"), name)
+def imported(name: str) -> Any:
+    """A class or function, by its name within `cascade`."""
+    return pkgutil.resolve_name(":".join(f"cascade.{name}".rsplit(".", 1)))

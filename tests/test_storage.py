@@ -1,3 +1,4 @@
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from cascade.io.store import fingerprint, read_file, write_file
 from cascade.io.store.grids import grid_to_tree
 from tests.grids import random_grid
 from tests.naive.risk import assert_same_search
+from tests.stored.make import COMMANDS
 
 # Files of format version 1, one of each kind. Never rewrite them: later versions must open them.
 STORED = Path(__file__).parent / "stored" / "v1"
@@ -48,7 +50,7 @@ def assert_holds(tree, earlier):
         assert_equal(tree, earlier)
 
 
-@pytest.mark.parametrize("kind", ["grid", *storage._CLASSES])
+@pytest.mark.parametrize("kind", storage.KINDS)
 def test_a_file_of_version_1_opens_whole(kind, path):
     cascade.save(cascade.load(STORED / f"{kind}.h5"), path)
     assert read_file(path)[0] == kind
@@ -58,7 +60,31 @@ def test_a_file_of_version_1_opens_whole(kind, path):
 def test_a_search_of_version_1_reads_as_it_was_written():
     found = cascade.load(STORED / "search.h5")
     assert (found.grid.n_branch, found.trials, found.seed) == (67, 40, 1)
+    assert (found.assumptions, found.warnings) == (None, ())
     assert cascade.Simulator(found.grid, **found.options).run_many(found.sets(2)).is_blackout.all()
+
+
+@pytest.mark.parametrize("kind", COMMANDS)
+def test_a_file_of_version_2_opens_whole(kind, path):
+    stored = STORED.with_name("v2") / f"{kind}.h5"
+    cascade.save(cascade.load(stored), path)
+    assert_holds(plain(read_file(path)[1]), plain(read_file(stored)[1]))
+
+
+def test_a_search_of_version_2_gives_what_its_command_printed():
+    found = cascade.load(STORED.with_name("v2") / "search.h5")
+    printed = json.loads((STORED.with_name("v2") / "search.json").read_text())
+    risk = cascade.risk.estimate(found)
+    assert (risk.risk_mw, risk.upper_mw) == pytest.approx((printed["risk_mw"], printed["upper_mw"]))
+    assert list(found.warnings) == printed["warnings"] != []
+
+
+def test_stored_assumptions_are_checked(search, path):
+    cascade.save(search.assuming(outage_probability=0.01), path)
+    with h5py.File(path, "r+") as file:
+        file["content/assumptions"].attrs["outage_probability"] = 2.0
+    with pytest.raises(cascade.FileError, match=r"damaged.*between 0 and 1"):
+        cascade.load(path)
 
 
 def test_a_checkpoint_of_version_1_resumes(path):
@@ -120,7 +146,7 @@ def test_a_damaged_file_is_an_error_or_reads_the_same(search, path):
     ("entry", "value", "message"),
     [
         ("format", np.bytes_("other"), "not a file that gridcascade stored"),
-        ("format_version", 2, "format version 2.*upgrade"),
+        ("format_version", 3, "format version 3.*upgrade"),
         ("kind", np.bytes_("novelty"), "'novelty'.*upgrade"),
     ],
 )

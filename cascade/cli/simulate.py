@@ -4,27 +4,41 @@ import argparse
 
 import numpy as np
 
-from cascade import Run
+import cascade
+from cascade import Grid, Run
 from cascade.cli import options
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.errors import InputError, counted, listing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_case_arguments(parser)
+    add_model_arguments(parser)
     group = parser.add_argument_group("initial outages")
     options.add_integer_list(group, "--outages", "ROW", "branch rows, counted from 0")
     options.add_integer_list(group, "--buses", "NUMBER", "bus numbers")
     options.add_integer_list(group, "--generators", "ROW", "generator rows, counted from 0")
-    options.add_simulator_arguments(parser)
     add_output_arguments(parser, csv="the outages and trips in order")
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    """All that shapes the grid and the simulator. `risk` shares it, so its sets can be replayed."""
+    options.add_case_arguments(parser)
+    parser.add_argument(
+        "--dispatch", action="store_true", help="first dispatch the prepared case N-1 securely"
+    )
+    options.add_simulator_arguments(parser)
+
+
+def dispatched(args: argparse.Namespace, grid: Grid) -> Grid:
+    """The prepared grid after --dispatch, if that was given."""
+    return cascade.dispatch(grid, secure=True).grid if args.dispatch else grid
 
 
 def run(args: argparse.Namespace) -> Output:
     outages, buses, generators = args.outages or [], args.buses or [], args.generators or []
     if not (outages or buses or generators):
         raise InputError("name what fails first, with --outages, --buses or --generators")
-    simulator = options.simulator(args, options.prepared_grid(args))
+    simulator = options.simulator(args, dispatched(args, options.prepared_grid(args)))
     result = simulator.run(outages, buses=buses, generators=generators)
     grid = simulator.grid
 

@@ -7,20 +7,20 @@ import html
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Integral, Real
+from itertools import islice
 from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from cascade.io.store import fingerprint
-from cascade.report.page import TABLE_ROWS, Page, Plot, Table
-from cascade.report.wording import amount
+from cascade.report.page import TABLE_ROWS, Command, Page, Part, Plot, Table
+from cascade.report.wording import cell
 from cascade.version import VERSION
 
 _PLOT_INCHES, _MAP_INCHES = (6.0, 4.2), (10.0, 7.5)
 _DOTS_PER_INCH = 150
-_UNIT_GAP = re.compile(r"(?<=\d) (?=%|MW)")
+_UNIT_GAP = re.compile(r"(?<=\d) (?=MW)")
+_NUMBER = re.compile(r"[-+\d.,e%]+")
 # Should any text ever slip through as markup, a browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -40,7 +40,11 @@ dd, figure { margin: 0 }
   grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 img { width: 100%; height: auto }
 .tables { display: flex; flex-wrap: wrap; gap: 2rem 3rem }
-.tables div { overflow-x: auto }
+.table { overflow-x: auto }
+.findings .table { margin: 1.5rem 0 }
+.findings p { margin: .4rem 0 }
+.command { font: .875rem ui-monospace, monospace; white-space: pre-wrap; background: #f1f4f8;
+  padding: .5rem .9rem }
 table { min-width: 19rem; border-collapse: collapse; font-size: .9rem;
   font-variant-numeric: tabular-nums }
 caption { font-weight: 600; text-align: left; padding-bottom: .3rem }
@@ -82,6 +86,9 @@ def render(page: Page, warnings: Iterable[str]) -> str:
 
 
 def _sections(page: Page) -> Iterator[_Html]:
+    if page.findings:
+        yield _element("h2", "Findings")
+        yield _element("div", *map(_finding, page.findings), class_="findings")
     if page.plots:
         yield _element("h2", "Plots")
         yield _element("div", *(_figure(p, _PLOT_INCHES) for p in page.plots), class_="plots")
@@ -92,9 +99,9 @@ def _sections(page: Page) -> Iterator[_Html]:
             yield _element("p", advice, class_="remark")
         else:
             yield _figure(page.map, _MAP_INCHES)
-    if tables := [table for table in page.tables if len(table.frame)]:
+    if tables := [_table(table, TABLE_ROWS) for table in page.tables if any(table.rows())]:
         yield _element("h2", "Rankings")
-        yield _element("div", *map(_table, tables), class_="tables")
+        yield _element("div", *tables, class_="tables")
     yield _element("h2", "How it was computed")
     yield from (_element("p", paragraph) for paragraph in page.method)
     yield _definitions(_provenance(page), "settings")
@@ -134,31 +141,30 @@ def _figure(plot: Plot, inches: tuple[float, float]) -> _Html:
     return _element("figure", picture, _element("figcaption", plot.caption))
 
 
-def _table(table: Table) -> _Html:
-    shown, caption = table.frame.head(TABLE_ROWS), table.caption
-    if len(shown) < (total := table.total or len(table.frame)):
-        caption += f" (the first {len(shown)} of {total:,})"
-    styles = ["number" if pd.api.types.is_numeric_dtype(kind) else "text" for kind in shown.dtypes]
+def _finding(part: Part) -> _Html:
+    if isinstance(part, Table):
+        return _table(part, None)
+    return _element("p", part, class_="command" if isinstance(part, Command) else "text")
 
-    def row(tag: str, cells: Iterable[Any]) -> _Html:
+
+def _table(table: Table, limit: int | None) -> _Html:
+    rows, caption = [list(map(cell, row)) for row in islice(table.rows(), limit)], table.caption
+    if len(rows) < (total := table.total or sum(1 for _ in table.rows())):
+        caption += f" (the first {len(rows)} of {total:,})"
+    columns = zip(*rows, strict=True)
+    styles = ["number" if all(map(_NUMBER.fullmatch, cells)) else "text" for cells in columns]
+
+    def row(tag: str, cells: Iterable[str]) -> _Html:
         styled = zip(cells, styles, strict=True)
-        return _element("tr", *(_element(tag, _cell(c), class_=style) for c, style in styled))
+        return _element("tr", *(_element(tag, text, class_=style) for text, style in styled))
 
     content = _element(
         "table",
         _element("caption", caption),
-        _element("thead", row("th", shown.columns)),
-        _element("tbody", *(row("td", cells) for cells in shown.itertuples(index=False))),
+        _element("thead", row("th", table.columns)),
+        _element("tbody", *(row("td", cells) for cells in rows)),
     )
-    return _element("div", content)  # which scrolls on a narrow screen
-
-
-def _cell(value: Any) -> str:
-    """Whole numbers are often names, such as a bus's, so they get no separators."""
-    if pd.isna(value):
-        return "\N{EN DASH}"
-    is_amount = isinstance(value, Real) and not isinstance(value, Integral)
-    return amount(value) if is_amount else str(value)
+    return _element("div", content, class_="table")  # which scrolls on a narrow screen
 
 
 def _element(tag: str, *children: str, **attributes: str) -> _Html:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cascade.grid import Grid
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -24,14 +23,25 @@ class Plot(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A ranking, whose first rows are shown. Its column names are the headings.
+    """Columns by their headings, in a mapping or a DataFrame.
 
-    `total` is the length of the whole ranking, where `frame` holds only its top.
+    `total` is the length of the whole ranking, where the columns hold only its top.
     """
 
     caption: str
-    frame: pd.DataFrame
+    columns: Any
     total: int = 0
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """The entries, row by row."""
+        return zip(*(self.columns[heading] for heading in self.columns), strict=True)
+
+
+class Command(str):
+    """A line to type into a shell."""
+
+
+Part = str | Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +52,10 @@ class Page:
         headline: The answer, in a sentence or two.
         figures: The few numbers behind it, by name.
         notes: What qualifies the answer.
+        findings: Sentences and whole tables, as a command prints them.
         grid: The one that the result is about, if it has one.
         map: Drawn only if the grid has coordinates.
+        tables: Rankings, whose first rows are shown.
         method: How it was computed, in paragraphs.
         settings: The seed and options that made it.
     """
@@ -52,6 +64,7 @@ class Page:
     headline: str
     figures: Mapping[str, str]
     notes: Sequence[str] = ()
+    findings: Sequence[Part] = ()
     plots: Sequence[Plot] = ()
     grid: Grid | None = None
     map: Plot | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import sum_by
 from cascade.models.overload import Simulator
-from cascade.results import Result
+from cascade.results import Result, read_only
 from cascade.risk import drawing
+from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
 from cascade.risk.malignancies import Malignancies, located_grid
 from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import CorrelationFunction, OutageModel
-from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
 from cascade.risk.set_sizes import SetSize, set_size
 from kernels.jit import Floats
 
@@ -45,6 +45,7 @@ class Risk(Result):
             branches, so the shares sum to 1 (or are all 0, without any risk).
         set_sizes: The estimates of the number of N-2 and of N-3 sets, where any was found.
         integration_error_mw: How far the error of the joint probabilities may move `risk_mw`.
+        set_risk_mw: By size, the risk of each set, in the order of the search's `sets`.
     """
 
     grid: Grid | None
@@ -55,6 +56,7 @@ class Risk(Result):
     branch_share: Floats
     set_sizes: Mapping[int, SetSize]
     integration_error_mw: float
+    set_risk_mw: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
     def risk_mw(self) -> float:
@@ -113,32 +115,52 @@ class Risk(Result):
 def estimate(
     found: Malignancies,
     *,
-    outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
-    rho0: float = 0.0,
-    length_km: float | None = None,
+    outage_probability: Any = AS_ASSUMED,
+    rho0: float | Assumed = AS_ASSUMED,
+    length_km: float | Assumed | None = AS_ASSUMED,
     correlation: CorrelationFunction | None = None,
     grid: Grid | None = None,
     simulator: Simulator | ShedFunction | None = None,
-    max_size: int | None = None,
+    max_size: int | Assumed | None = AS_ASSUMED,
     threads: int | None = None,
 ) -> Risk:
-    """The risk that the malignancies found carry. By default branches fail independently.
+    """The risk that the malignancies found carry.
+
+    What is not given is as in `found.assumptions`. Without those, branches fail independently at
+    the default rate, and sets of all sizes count.
 
     Args:
         outage_probability, rho0, length_km, correlation: See `OutageModel`.
         grid: The grid with coordinates, if the one searched had none.
         simulator: The one that was searched, for `upper_mw`. See `set_size`.
-        max_size: The largest sets to count. All by default.
+        max_size: The largest sets to count; None for all.
     """
     grid = located_grid(found, grid)
-    model = OutageModel(
-        grid or found.n_branch,
-        outage_probability=outage_probability,
-        rho0=rho0,
-        length_km=length_km,
-        correlation=correlation,
+    assumed = found.assumptions or Assumptions()
+    if correlation is not None:  # It takes the place of the one assumed.
+        assumed = replace(assumed, rho0=0.0, length_km=None)
+    outages = assumed.overridden(
+        outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size
     )
-    return Assessment(found, grid, simulator, max_size, threads).risk(model)
+    largest = outages.pop("max_size")
+    model = OutageModel(grid or found.n_branch, correlation=correlation, **outages)
+    return Assessment(found, grid, simulator, largest, threads).risk(model)
+
+
+def set_sizes(
+    found: Malignancies,
+    simulator: Simulator | ShedFunction | None,
+    max_size: int | None,
+    threads: int | None,
+) -> dict[int, SetSize]:
+    """The estimates for each size that has any. Without a simulator, RCP is what was printed."""
+    sizes = {
+        k: set_size(found, k=k, simulator=simulator, threads=threads)
+        for k in found.sizes
+        if k in _EXTRAPOLATED_SIZES and k <= (max_size or k)
+    }
+    printed = found._printed.entries.get("rcp", {})
+    return {k: replace(size, rcp=size.rcp or printed.get(str(k))) for k, size in sizes.items()}
 
 
 class Assessment:
@@ -157,28 +179,24 @@ class Assessment:
         self._sizes = [k for k in found.sizes if k <= largest]
         complete = set(found.complete_sizes)
         self._is_lower_bound = not (complete and complete.issuperset(self._sizes))
-        self._set_sizes = {
-            k: set_size(found, k=k, simulator=simulator, threads=threads)
-            for k in self._sizes
-            if k in _EXTRAPOLATED_SIZES
-        }
+        self._set_sizes = set_sizes(found, simulator, max_size, threads)
 
     def risk(self, model: OutageModel) -> Risk:
         """The risk under one outage model."""
         found = self._found
-        by_size, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
+        by_set, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
         for k in self._sizes:
             sets, shed_mw = found.sets(k), found.shed_mw(k)
             probability, error = model._joint(sets, self._threads)
-            risk_mw = probability * shed_mw
-            by_size[k] = float(risk_mw.sum())
+            by_set[k] = risk_mw = read_only(probability * shed_mw)
             by_branch += sum_by(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
             error_mw += float(error @ shed_mw)
         return Risk(
             grid=self._grid,
             rho0=model.rho0,
             length_km=model.length_km,
-            risk_by_size_mw=by_size,
+            risk_by_size_mw={k: float(risk_mw.sum()) for k, risk_mw in by_set.items()},
+            set_risk_mw=by_set,
             is_lower_bound=self._is_lower_bound,
             branch_share=by_branch / (by_branch.sum() or 1),
             set_sizes=self._set_sizes,

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError, counted
+from cascade.errors import InputError, counted, warn
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree, fingerprint
 from cascade.results import Result
 from cascade.risk import drawing
+from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ _INTEGERS = ("simulations", "trials", "draws")
 _INTEGER_LISTS = ("complete_sizes", "seeds", "scheme", "aborted_at")
 # With the paper's schemes, up to two trials in three abort on its own kind of grid.
 _USUAL_ABORTED_SHARE = 0.8
+_UNLIKE_ASSUMPTIONS = (
+    "the searches that were merged assumed different rates, correlations or largest sizes, so "
+    "theirs were dropped; the defaults apply unless others are given to assuming() or estimate()"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +72,7 @@ class Malignancies(Result, Storable):
         trials: Random Chemistry trials run; 0 for an exhaustive search, where the rest is empty.
         seeds: One, or one for each search that was merged.
         aborted_at: For each set size of the scheme, the trials that found no blackout of it.
+        assumptions: The rates and correlation of its risk, if `assuming` or a command gave any.
     """
 
     _KIND = "search"
@@ -82,6 +88,7 @@ class Malignancies(Result, Storable):
     scheme: tuple[int, ...] = ()
     draws: int = 0
     aborted_at: tuple[int, ...] = ()
+    assumptions: Assumptions | None = None
     _by_size: Mapping[int, SetsOfSize] = field(default_factory=dict)
 
     @property
@@ -109,6 +116,28 @@ class Malignancies(Result, Storable):
         if self.grid is None:
             return np.arange(self.n_branch)
         return np.flatnonzero(self.grid.active_branches)
+
+    def assuming(
+        self,
+        *,
+        outage_probability: Any = AS_ASSUMED,
+        rho0: float | Assumed = AS_ASSUMED,
+        length_km: float | Assumed | None = AS_ASSUMED,
+        max_size: int | Assumed | None = AS_ASSUMED,
+        grid: Grid | None = None,
+    ) -> Malignancies:
+        """A copy whose `estimate`, stored file and report use these arguments of `estimate`.
+
+        What is not given stays as it was. `grid` is the one searched, with coordinates added.
+        """
+        grid = located_grid(self, grid)
+        if self.grid is not None and fingerprint(grid) != fingerprint(self.grid):
+            raise InputError("grid is not the one searched; add the coordinates to found.grid")
+        values = (self.assumptions or Assumptions()).overridden(
+            outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size
+        )
+        assumptions = Assumptions.checked(grid or self.n_branch, **values)
+        return replace(self, grid=grid, assumptions=assumptions)._as_printed(self.warnings)
 
     def sets(self, k: int) -> Ints:
         """The sets, of shape (n, k), as ascending branch rows."""
@@ -182,6 +211,7 @@ class Malignancies(Result, Storable):
     def _to_stored(self) -> Tree:
         tree = {name: value for name, value in vars(self).items() if name != "_by_size"}
         tree |= {name: np.array(tree[name], np.int64) for name in _INTEGER_LISTS}
+        tree["assumptions"] = self.assumptions and vars(self.assumptions)
         return tree | {"by_size": {size: vars(found) for size, found in self._by_size.items()}}
 
     @classmethod
@@ -195,7 +225,9 @@ class Malignancies(Result, Storable):
         if len(lists["aborted_at"]) != len(lists["scheme"]):
             raise ValueError("aborted_at does not match the scheme")
         integers: dict[str, Any] = {name: checks.integer(name, tree[name]) for name in _INTEGERS}
+        assumed = tree.get("assumptions")  # Format 1 has none.
         return cls(
+            assumptions=assumed and Assumptions.checked(grid or n_branch, **assumed),
             grid=grid,
             n_branch=n_branch,
             blackout_mw=checks.number("blackout_mw", tree["blackout_mw"]),
@@ -255,6 +287,9 @@ def merge(*searches: Malignancies) -> Malignancies:
 
     Trials are numbered on from one search to the next. If there are any, `counts` counts trials
     alone, so it is 0 for a set that only an exhaustive search found.
+
+    The result has the assumptions of those searches that carry any. If these differ, it has none,
+    and a warning says so.
     """
     for search in searches or [None]:
         checks.instance("each search", search, Malignancies, "pass them one by one")
@@ -274,15 +309,30 @@ def merge(*searches: Malignancies) -> Malignancies:
         found = SetsOfSize(sets[order], shed_mw[order], (counts * by_trial)[order], first[order])
         found = found.distinct()
         by_size[size] = found if random else SetsOfSize.listed(found.sets, found.shed_mw)
+    warned = [warning for search in searches for warning in search.warnings]
+    assuming = [search for search in searches if search.assumptions]
+    if len(set(map(_assumed_fingerprint, assuming))) > 1:
+        warn(_UNLIKE_ASSUMPTIONS)
+        assuming, warned = [], [*warned, _UNLIKE_ASSUMPTIONS]
     return replace(
         ordered[0],
+        grid=(assuming or ordered)[0].grid,  # with the coordinates of the correlation
+        assumptions=assuming[0].assumptions if assuming else None,
         simulations=sum(search.simulations for search in searches),
         complete_sizes=tuple(sorted({k for search in searches for k in search.complete_sizes})),
         trials=offsets[-1],
         seeds=tuple(seed for search in random for seed in search.seeds),
         aborted_at=tuple(map(sum, zip(*(search.aborted_at for search in random), strict=True))),
         _by_size=by_size,
-    )
+    )._as_printed(warned)
+
+
+def _assumed_fingerprint(found: Malignancies) -> str:
+    assumed = found.assumptions or Assumptions()
+    places = found.grid and found.grid.coordinates
+    correlation = assumed.is_correlated and (assumed.rho0, assumed.length_km, vars(places))
+    rates = np.broadcast_to(assumed.outage_probability, found.n_branch)[found._can_fail]
+    return fingerprint((rates, correlation, assumed.max_size))
 
 
 def _check_mergeable(searches: tuple[Malignancies, ...], random: list[Malignancies]) -> None:

@@ -15,11 +15,11 @@ from cascade.grid import Grid
 from cascade.models.overload import Simulator
 from cascade.results import Result
 from cascade.risk import drawing
+from cascade.risk.assumptions import AS_ASSUMED, Assumptions
 from cascade.risk.estimation import Assessment, Risk
 from cascade.risk.malignancies import Malignancies, located_grid
 from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import OutageModel
-from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ def risk_table(
     *,
     rho0: ArrayLike = DEFAULT_RHO0,
     length_km: ArrayLike = DEFAULT_LENGTHS_KM,
-    outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
+    outage_probability: Any = AS_ASSUMED,
     grid: Grid | None = None,
     simulator: Simulator | ShedFunction | None = None,
     max_size: int | None = 3,
@@ -65,8 +65,11 @@ def risk_table(
     """`estimate` for every pair of these rho0 and lengths. The defaults are the paper's.
 
     So, unlike `estimate`, it counts only sets of up to three branches, unless `max_size` is None.
+    Of `found.assumptions`, it takes only the rates.
     """
     grid = located_grid(found, grid)
+    if outage_probability is AS_ASSUMED:
+        outage_probability = (found.assumptions or Assumptions()).outage_probability
     models = outage_models(grid or found.n_branch, outage_probability, rho0, length_km)
     assessment = Assessment(found, grid, simulator, max_size, threads)
     return RiskTable(risks=tuple(map(assessment.risk, models)))

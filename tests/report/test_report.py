@@ -2,6 +2,7 @@ import base64
 import dataclasses
 import json
 import os
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -72,7 +73,7 @@ def page(tmp_path, monkeypatch):
 
 
 def test_every_stored_kind_is_tested_here():
-    assert storage._CLASSES.keys() | {"grid"} == results.BY_KIND.keys()
+    assert storage.KINDS.keys() == results.BY_KIND.keys()
 
 
 @pytest.mark.filterwarnings("ignore::cascade.errors.CascadeWarning")
@@ -87,7 +88,7 @@ def test_a_stored_result_gives_a_self_contained_page_where_names_stay_text(page,
     pictures = [link.removeprefix("data:image/png;base64,") for link in links if link != "data:,"]
     assert pictures
     assert all(base64.b64decode(data, validate=True).startswith(b"\x89PNG") for data in pictures)
-    sections = [name for name in document.texts("h2") if name != "Map"]
+    sections = [name for name in document.texts("h2") if name not in ("Findings", "Map")]
     assert sections == ["Plots", "Rankings", "How it was computed"]
     assert document.texts("p")[0] == document.headline
 
@@ -121,10 +122,10 @@ def test_a_search_s_page_agrees_with_the_estimate(page):
     risk, document = cascade.risk.estimate(found), page(found)
     top = risk.to_frame().iloc[0]
     assert f"Branch {found.grid.branch_label(int(top.branch))}" in document.headline
-    assert f"{amount(100 * top.share)} %" in document.headline
+    assert f"{top.share:.1%}" in document.headline
     assert f"at least {amount(risk.risk_mw)} MW" in document.texts("dd")
     assert document.rows("N-2 sets")[0][-1] == amount(found.shed_mw(2).max())
-    assert dict(zip(document.texts("dt"), document.texts("dd"), strict=True))["seeds"] == "7"
+    assert any("seed 7;" in text for text in document.texts("p"))
 
 
 @pytest.mark.parametrize(("needed", "words"), [({1, 3}, "found 1 minimal set "), ({9}, "no set")])
@@ -135,14 +136,14 @@ def test_an_exhaustive_search_of_the_user_s_own_simulator(page, needed, words):
     found = cascade.risk.exhaustive_search(shed_mw, n_branch=5, blackout_mw=10)
     document = page(found)
     assert words in document.headline
-    assert any("every set up to N-2. Larger sets may be" in text for text in document.texts("p"))
+    assert re.search("N-2. Larger ones may|Any larger sets add", " ".join(document.texts()))
 
 
 def test_records_with_names_are_counted(page):
     document = page(results.named_records())
-    assert document.headline.startswith("In 2 of 3 cascades (66.7 %)")
+    assert document.headline.startswith("In 2 of 3 cascades (66.7%)")
     assert document.rows("Lines") == [["B", "2"]]
-    assert document.rows("Buses") == [[NAME, "30.0"]]
+    assert document.rows("Buses") == [[NAME, "30.00"]]
 
 
 def test_records_without_a_cascade(page):
@@ -187,14 +188,14 @@ def test_time_domain_runs_are_counted(page):
 def test_the_riskiest_contingency_leads(page):
     document = page(results.risk_ranking())
     assert f"outage of {results.grid().branch_label(2)}" in document.headline
-    assert [row[-1] for row in document.rows("Contingencies")] == ["0.800", "0.100", "0.100"]
-    assert "80.0 %" in document.texts("dd")
+    assert [row[-1] for row in document.rows("Contingencies")] == ["0.8000", "0.1000", "0.1000"]
+    assert "80.0%" in document.texts("dd")
 
 
 def test_the_safest_dispatch_leads(page):
     document = page(results.dispatch_risk())
     assert "number 1 has the least" in document.headline
-    assert document.rows("Values") == [[NAME, "-1.00"], ["weak", "0.400"]]
+    assert document.rows("Values") == [[NAME, "-1.000"], ["weak", "0.4000"]]
 
 
 def test_a_name_that_is_not_valid_unicode_is_still_written(page):
@@ -210,14 +211,14 @@ def test_the_same_result_gives_the_same_bytes(page, tmp_path):
 
 def test_what_has_no_report_leaves_an_old_page_alone(tmp_path):
     (path := tmp_path / "page.html").write_text("old")
-    with pytest.raises(cascade.InputError, match="no report for a str"):
+    with pytest.raises(cascade.InputError, match="a str cannot be reported"):
         write_report("search.h5", path)
     assert path.read_text() == "old"
 
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0.0, "0"), (1234.5, "1,234"), (99.97, "100"), (-2.5, "-2.50"), (1.234e-7, "1.23e-07")],
+    [(0.0, "0"), (1234.5, "1,234"), (999.97, "1,000"), (-2.5, "-2.500"), (1.2341e-7, "1.234e-07")],
 )
 def test_amounts(value, text):
     assert amount(value) == text

@@ -1,25 +1,48 @@
 """`cascade risk`."""
 
 import argparse
+from pathlib import Path
 
 import cascade
-from cascade.cli.output import Output, csv_of
-from cascade.cli.risk import summary
+from cascade.cli.output import Output, csv_of, save_figure
 from cascade.cli.risk.arguments import add_arguments, check_arguments
-from cascade.cli.risk.figure import draw_study
 from cascade.cli.risk.study import run_study
+from cascade.cli.risk.summary import data, lines
+from cascade.cli.saving import recorded_warnings
+from cascade.report.risks import RiskSummary
+from cascade.report.searches import summary_page
+from cascade.report.writing import write_page
 
 __all__ = ["add_arguments", "run"]
+
+_COLUMNS = 2
+_PANEL_INCHES = (5.5, 4.2)
 
 
 def run(args: argparse.Namespace) -> Output:
     check_arguments(args)
-    study = run_study(args)
+    with recorded_warnings() as warned:
+        grid, found, by_load = run_study(args)
+        summary = RiskSummary(found, args.threads)
+    found = found._as_printed(warned, **summary.printed)
     files = {
-        "csv": csv_of(study.found.to_frame),
-        "branch_csv": csv_of(study.headline.to_frame),
-        "table_csv": csv_of((study.by_load or study.table).to_frame),
-        "save": lambda path: cascade.save(study.found, path),
-        "plot": lambda path: draw_study(study, path),
+        "csv": csv_of(found.to_frame),
+        "branch_csv": csv_of(summary.risk.to_frame),
+        "table_csv": csv_of((by_load or summary.table).to_frame),
+        "save": lambda path: cascade.save(found, path),
+        "plot": lambda path: _draw(summary, path),
+        "report": lambda path: write_page(summary_page(summary), found.warnings, path),
     }
-    return Output(summary.lines(study, args.top), summary.data(study, args.top), files)
+    return Output(lines(grid, summary), data(grid, summary) | {"warnings": found.warnings}, files)
+
+
+def _draw(summary: RiskSummary, path: Path) -> None:
+    """One figure with a panel for each picture."""
+    from matplotlib.figure import Figure
+
+    panels = [summary.risk.plot, *(plot.draw for plot in summary.plots())]
+    rows, (width, height) = -(-len(panels) // _COLUMNS), _PANEL_INCHES
+    figure = Figure(figsize=(_COLUMNS * width, rows * height), layout="constrained")
+    for place, draw in enumerate(panels, start=1):
+        draw(figure.add_subplot(rows, _COLUMNS, place))
+    save_figure(figure, path)

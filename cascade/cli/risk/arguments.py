@@ -1,10 +1,11 @@
 """The options of `cascade risk`."""
 
 import argparse
+import shlex
 from pathlib import Path
 
 from cascade import checks
-from cascade.cli import options
+from cascade.cli import options, simulate
 from cascade.cli.files import add_input
 from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
@@ -15,9 +16,12 @@ _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_case_arguments(parser)
-    options.add_simulator_arguments(parser)
-    _add_search(parser.add_argument_group("search"))
+    simulate.add_model_arguments(parser)
+    default = (
+        "By default: every N-1 and N-2 malignancy, if that takes under about a minute, and then "
+        "Random Chemistry. With --trials, --scheme, --draws or --exhaustive: only what is named."
+    )
+    _add_search(parser.add_argument_group("search", default))
     _add_outages(parser.add_argument_group("outages"))
     _add_analyses(parser.add_argument_group("risk"))
     options.add_job_arguments(parser)
@@ -29,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         table_csv="the risk at each rho0 and length, and with --load-levels at each level",
         save="the search, for cascade.load and cascade report",
         plot="a figure of the results: .png, .pdf or .svg",
+        report="all that is printed, with pictures, as one HTML page",
     )
 
 
@@ -55,10 +60,27 @@ def check_arguments(args: argparse.Namespace) -> None:
         checks.number("a load level", level, above=0, at_most=1e6)
 
 
+def chooses_search(args: argparse.Namespace) -> bool:
+    """Whether an option says how to search. A seed does not: it must repeat the default run."""
+    return (args.trials, args.scheme, args.draws, args.exhaustive) != (None,) * 4
+
+
+def replay_command(args: argparse.Namespace) -> str:
+    """`cascade simulate` for the same grid and simulator, quoted for a POSIX shell."""
+    # The options are read off a parser, so that a new one cannot be forgotten here.
+    shared = argparse.ArgumentParser()
+    simulate.add_model_arguments(shared)
+    words = ["cascade", "simulate", f"./{args.case}" if args.case[0] == "-" else args.case]
+    for name, default in vars(shared.parse_args(["case"])).items():
+        value = getattr(args, name)
+        if name not in ("case", "declared_files", "threads") and value != default:
+            words.append(f"--{name.replace('_', '-')}")
+            if value is not True:
+                words += map(str, value if isinstance(value, list) else [value])
+    return shlex.join(words)
+
+
 def _add_search(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--dispatch", action="store_true", help="first dispatch the prepared case N-1 securely"
-    )
     group.add_argument(
         "--trials",
         type=int,
@@ -67,7 +89,9 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
     options.add_integer_list(group, "--scheme", "SIZE", "set sizes; default: chosen from the grid")
-    options.add_number(group, "--draws", DEFAULT_DRAWS, "tries per size")
+    group.add_argument(
+        "--draws", type=int, metavar="N", help=f"tries per size; default: {DEFAULT_DRAWS}"
+    )
     group.add_argument(
         "--exhaustive",
         type=int,

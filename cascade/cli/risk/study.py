@@ -1,33 +1,22 @@
 """The calls that `cascade risk` makes."""
 
 import argparse
-from dataclasses import dataclass
 from typing import Any
 
 import cascade
 from cascade import Grid, Simulator, risk
 from cascade.cli import options
-from cascade.jobs import seed_for
-from cascade.risk.chemistry import DEFAULT_TRIALS
+from cascade.cli.risk.arguments import chooses_search, replay_command
+from cascade.cli.simulate import dispatched
+from cascade.errors import counted
+from cascade.jobs import seed_for, stage_checkpoint
+from cascade.risk.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
+from cascade.risk.estimation import set_sizes
+from cascade.risk.exhaustive import expected_seconds
 from cascade.risk.tables import outage_models
 
-
-@dataclass(frozen=True, kw_only=True)
-class Study:
-    """All that was asked for."""
-
-    grid: Grid
-    found: risk.Malignancies
-    table: risk.RiskTable
-    has_bounds: bool
-    triples: risk.TripleEstimate | None
-    monte_carlo: risk.MonteCarloRisk | None
-    by_load: risk.RiskByLoad | None
-
-    @property
-    def headline(self) -> risk.Risk:
-        """The risk at the last rho0 and length given."""
-        return self.table.risks[-1]
+_LONGEST_DEFAULT_SEARCH_S = 60
+_SAMPLED = ("risk_mw", "risk_interval_mw", "confidence", "samples", "seed")
 
 
 class _RandomStages:
@@ -47,8 +36,11 @@ class _RandomStages:
         return how | {"seed": self._args.seed if has_begun else self._seed}
 
 
-def run_study(args: argparse.Namespace) -> Study:
-    """Prepare the grid, search it, and run each analysis that an option asks for."""
+def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.RiskByLoad | None]:
+    """Prepare the grid, search it, and run each analysis that an option asks for.
+
+    The search comes back with its assumptions, and with every figure that needs the simulator.
+    """
     grid = _located(args, options.prepared_grid(args))
     probability = args.outage_probability
     if args.rates is not None:
@@ -59,27 +51,33 @@ def run_study(args: argparse.Namespace) -> Study:
         "length_km": args.length_km or [0.0],
     }
     model = outage_models(grid, **outages)[-1]
-    simulator = options.simulator(
-        args, cascade.dispatch(grid, secure=True).grid if args.dispatch else grid
-    )
+    simulator = options.simulator(args, dispatched(args, grid))
     stages = _RandomStages(args)
-    found = _search(args, stages, simulator, None)
-    table = risk.risk_table(
-        found,
-        simulator=simulator if args.bounds else None,
+    found = _search(args, stages, simulator, None).assuming(
+        outage_probability=probability,
+        rho0=model.rho0,
+        length_km=model.length_km if args.length_km else None,
         max_size=args.max_size,
-        threads=args.threads,
-        **outages,
     )
-    return Study(
-        grid=simulator.grid,
-        found=found,
-        table=table,
-        has_bounds=args.bounds,
-        triples=_triples(args, stages, simulator, model),
-        monte_carlo=_monte_carlo(args, stages, simulator, model),
-        by_load=_by_load(args, stages, grid, outages),
-    )
+    printed = {name: outages[name] for name in ("rho0", "length_km")}
+    printed |= {"top": args.top, "replay": replay_command(args)}
+    if not (chooses_search(args) or found.complete_sizes):
+        printed["notes"] = [_too_long_note(args, simulator)]
+    if args.bounds:
+        sizes = set_sizes(found, simulator, args.max_size, args.threads)
+        printed["rcp"] = {str(k): size.rcp for k, size in sizes.items()}
+    if args.sample_triples is not None:
+        printed["sampled_triples"] = _triples(args, stages, simulator, model)
+    if args.monte_carlo is not None:
+        printed["monte_carlo"] = _monte_carlo(args, stages, simulator, model)
+    if by_load := _by_load(args, stages, grid, outages):
+        printed["load_levels"] = {name: c.to_numpy() for name, c in by_load.to_frame().items()}
+    return simulator.grid, found._as_printed((), **printed), by_load
+
+
+def attributes(result: object, *names: str) -> dict[str, Any]:
+    """These attributes of a result, by name."""
+    return {name: getattr(result, name) for name in names}
 
 
 def _located(args: argparse.Namespace, grid: Grid) -> Grid:
@@ -93,33 +91,48 @@ def _located(args: argparse.Namespace, grid: Grid) -> Grid:
 def _search(
     args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, stage: str | None
 ) -> risk.Malignancies:
-    searches = []
-    if args.exhaustive is not None:
+    searches, k = [], args.exhaustive
+    if not chooses_search(args) and _can_afford_pairs(args, simulator, stage):
+        k = 2
+    if k is not None:
         how = options.job_options(args, stage, "exact")
-        searches += [risk.exhaustive_search(simulator, k=args.exhaustive, force=args.force, **how)]
+        searches += [risk.exhaustive_search(simulator, k=k, force=args.force, **how)]
     if args.exhaustive is None or args.trials is not None:
-        plan = {"trials": args.trials or DEFAULT_TRIALS, "scheme": args.scheme, "draws": args.draws}
-        searches += [risk.random_chemistry(simulator, **plan, **stages.options(stage))]
+        plan = {"trials": args.trials or DEFAULT_TRIALS, "draws": args.draws or DEFAULT_DRAWS}
+        how = stages.options(stage)
+        searches += [risk.random_chemistry(simulator, scheme=args.scheme, **plan, **how)]
     return risk.merge(*searches)
+
+
+def _can_afford_pairs(args: argparse.Namespace, simulator: Simulator, stage: str | None) -> bool:
+    # A search that has begun goes on, also on fewer threads.
+    begun = stage_checkpoint(args.checkpoint, stage, "exact")
+    if begun is not None and begun.exists():
+        return True
+    return expected_seconds(simulator, 2, args.threads) <= _LONGEST_DEFAULT_SEARCH_S
+
+
+def _too_long_note(args: argparse.Namespace, simulator: Simulator) -> str:
+    minutes = max(round(expected_seconds(simulator, 2, args.threads) / 60), 1)
+    return (
+        f"The exact N-1 and N-2 search was left out, as it would take about "
+        f"{counted(minutes, 'minute')}. To run it too, add --exhaustive --trials {DEFAULT_TRIALS}."
+    )
 
 
 def _triples(
     args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
-) -> risk.TripleEstimate | None:
-    if args.sample_triples is None:
-        return None
-    how = stages.options("triples")
-    return risk.sample_triples(
-        simulator, samples=args.sample_triples, joint_probability=model, **how
+) -> dict[str, Any]:
+    triples = risk.sample_triples(
+        simulator, samples=args.sample_triples, joint_probability=model, **stages.options("triples")
     )
+    return attributes(triples, "count", "count_interval", *_SAMPLED)
 
 
 def _monte_carlo(
     args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
-) -> risk.MonteCarloRisk | None:
-    if args.monte_carlo is None:
-        return None
-    return risk.monte_carlo(
+) -> dict[str, Any]:
+    plain = risk.monte_carlo(
         simulator,
         samples=args.monte_carlo,
         outage_probability=model.probability,
@@ -127,6 +140,7 @@ def _monte_carlo(
         length_km=model.length_km,
         **stages.options("monte-carlo"),
     )
+    return attributes(plain, *_SAMPLED) | {"blackouts": len(plain.shed_mw)}
 
 
 def _by_load(
@@ -136,8 +150,8 @@ def _by_load(
         return None
     levels = iter(args.load_levels)
 
-    def search(dispatched: Grid) -> risk.Malignancies:
-        return _search(args, stages, options.simulator(args, dispatched), f"load{next(levels)}")
+    def search(level: Grid) -> risk.Malignancies:
+        return _search(args, stages, options.simulator(args, level), f"load{next(levels)}")
 
     return risk.risk_by_load(
         grid,

@@ -1,10 +1,11 @@
 """Stored files: the header that marks them, atomic writing, and errors that name them."""
 
+import copy
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,15 +15,34 @@ from cascade.io.store.grids import Tree
 from cascade.version import VERSION
 
 FORMAT = "gridcascade"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Printed(NamedTuple):
+    """What a command keeps with a result, so that its report says what the command printed."""
+
+    warnings: tuple[str, ...]
+    entries: Tree
 
 
 class Storable:
     """A result that `cascade.save` can keep. Its kind and its tree's keys are a file format."""
 
     _KIND: ClassVar[str]
+    _printed = Printed((), {})
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the command that made it warned of."""
+        return self._printed.warnings
+
+    def _as_printed(self, warnings: Iterable[str], **entries: Any) -> Self:
+        """A copy that carries these. What is derived from it does not: they would be stale."""
+        result = copy.copy(self)
+        vars(result)["_printed"] = Printed(tuple(dict.fromkeys(warnings)), entries)
+        return result
 
     def _to_stored(self) -> Tree:
         """All that it holds, with the seed and options that made it."""

@@ -1,0 +1,38 @@
+"""Makes the examples of the current format: `python -m tests.stored.make`.
+
+There is one for each kind that the format changed, beside the JSON that its command printed. Once a
+format is released its files stay as they are, since every later version must open them.
+"""
+
+import contextlib
+import shutil
+import tempfile
+from pathlib import Path
+
+import cascade
+from cascade.cli import main
+from cascade.io.store.files import FORMAT_VERSION
+from tests.grids import random_grid
+
+COMMANDS = {
+    "search": "risk grid.m --secure --blackout-share 0.15 --exhaustive --trials 100 --seed 1 "
+    "--rates rates.csv --infer-coordinates 300 --rho0 0 0.1 --length-km 100 --max-size 3 --bounds "
+    "--sample-triples 20 --monte-carlo 1000 --load-levels 0.8",
+}
+
+
+def make(folder):
+    folder.mkdir(exist_ok=True)
+    grid = random_grid(2, 40, 40)
+    rates = "".join(f"{row},{1 + row % 7}\n" for row in range(grid.n_branch))
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        cascade.save_grid(grid, "grid.m")
+        Path("rates.csv").write_text(f"branch,hours_per_year\n{rates}")
+        for kind, command in COMMANDS.items():
+            with (folder / f"{kind}.json").open("w") as out, contextlib.redirect_stdout(out):
+                assert main([*command.split(), "--quiet", "--json", "--save", "result.h5"]) == 0
+            shutil.copy("result.h5", folder / f"{kind}.h5")
+
+
+if __name__ == "__main__":
+    make(Path(__file__).resolve().with_name(f"v{FORMAT_VERSION}"))
