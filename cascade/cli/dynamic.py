@@ -20,6 +20,7 @@ from cascade.models.dynamic import plots
 from cascade.models.dynamic.scenarios import Event, Fault
 from cascade.models.dynamic.simulator import DURATION_S, STEP_S
 from cascade.models.dynamic.system import FREQUENCY_HZ, TABLES
+from cascade.report.wording import amount
 
 _SHOWN = 20
 _ENDINGS = {
@@ -140,8 +141,8 @@ def _simulate(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
     lines += [
         "",
         f"{_ENDINGS[result.outcome]} {result.end_s:.2f} s.",
-        f"{counted(len(trips), 'relay')} operated and {result.shed_mw:,.2f} MW was shed.",
-        f"Rotor-angle impact: {result.angle_impact_deg:,.1f} degrees.",
+        f"{counted(len(trips), 'relay')} operated and {amount(result.shed_mw)} MW was shed.",
+        f"Rotor-angle impact: {amount(result.angle_impact_deg)} degrees.",
     ]
     data = {"grid": options.grid_data(grid), **_run_data(result), "trips": trips.to_dict("records")}
     files: dict[str, Any] = {"csv": csv_of(result.to_frame)}
@@ -159,16 +160,8 @@ def _screen(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
     )
     frame = branch_frame(grid, np.array(faulted, np.int64)).join(runs.to_frame())
     order = np.lexsort((-runs.angle_impact_deg, -runs.shed_mw, ~runs.failed))
-    rows = [
-        (
-            grid.branch_label(faulted[i]),
-            runs.outcome[i],
-            runs.n_trips[i],
-            f"{runs.shed_mw[i]:,.1f}",
-            f"{runs.angle_impact_deg[i]:,.1f}",
-        )
-        for i in order[:_SHOWN]
-    ]
+    columns = runs.outcome, runs.n_trips, runs.shed_mw, runs.angle_impact_deg
+    rows = [(grid.branch_label(faulted[i]), *(c[i] for c in columns)) for i in order[:_SHOWN]]
     header = ["faulted line (buses)", "outcome", "trips", "shed MW", "angle impact deg"]
     lines = [*options.grid_lines(grid), "", f"The worst of {counted(len(runs), 'fault')}:", ""]
     results = [options.branch_data(grid, row) | _run_data(runs[i]) for i, row in enumerate(faulted)]

@@ -11,6 +11,7 @@ from cascade.io.cases import locate_case
 from cascade.jobs import stage_checkpoint
 from cascade.jobs.executors import dask_client
 from cascade.models.overload import RULES
+from cascade.report.wording import grid_size
 
 
 def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
@@ -135,8 +136,7 @@ def simulator(args: argparse.Namespace, grid: Grid) -> Simulator:
 
 def grid_lines(grid: Grid) -> list[str]:
     """The opening of every report: the grid, and what was done to it."""
-    size = f"{grid.n_bus:,} buses, {grid.n_branch:,} branches, {grid.total_load_mw:,.1f} MW of load"
-    return [f"{grid.name}: {size}", *(f"  {change}" for change in grid.changes)]
+    return [grid_size(grid), *(f"  {change}" for change in grid.changes)]
 
 
 def grid_data(grid: Grid) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import io
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,8 @@ from cascade.cli.files import add_destination, destination, require_no_checkpoin
 from cascade.errors import CascadeError, FileError
 from cascade.io.files import as_path, atomic_writer, file_identity
 from cascade.io.tables import write_csv
+from cascade.report.page import Command, Part, Table
+from cascade.report.wording import cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,9 +92,18 @@ def deliver(output: Output, args: argparse.Namespace) -> None:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Lines of a table whose first column is aligned left, and the others right."""
-    cells = [list(header), *([str(cell) for cell in row] for row in rows)]
+    cells = [list(header), *(list(map(cell, row)) for row in rows)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells]
+
+
+def lines_of(*parts: Part) -> Iterator[str]:
+    """Sentences and tables of a report, as text."""
+    for part in parts:
+        if isinstance(part, Table):
+            yield from (f"{part.caption}:", *table(list(part.columns), part.rows()))
+        else:
+            yield f"  {part}" if isinstance(part, Command) else part
 
 
 def _print(text: str) -> None:

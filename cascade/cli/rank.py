@@ -10,7 +10,7 @@ import cascade
 from cascade import Grid, faults, motifs
 from cascade.cli import options
 from cascade.cli.files import add_input
-from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of, table
 from cascade.errors import InputError, counted, listing
 from cascade.faults.impacts import WEIGHTS, ImpactModel
 from cascade.faults.prefault import PREFAULT_STATES
@@ -18,6 +18,8 @@ from cascade.io.tables import Column, read_table
 from cascade.motifs.dispatches import DispatchColumns, read_dispatches
 from cascade.motifs.plots import TERCILES
 from cascade.motifs.screening import THRESHOLD
+from cascade.report.contingencies import ranking_table
+from cascade.report.wording import amount
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,21 +153,12 @@ def _ranking_output(
         {"branches": rows, **{name: getattr(ranking, name)[place] for name in details}}
         for rows, place in zip(ranking.top(top), ranking.order, strict=False)
     ]
-    rows = [
-        (
-            ", ".join(map(ranking.grid.branch_label, item["branches"])),
-            item["pattern"],
-            item["diameter"],
-            *(f"{item[name]:.4g}" for name in ("probability", "impact", "risk")),
-        )
-        for item in shown
-    ]
     lines = [
         f"{len(sets):,} of {counted(sets.options['tried'], 'set')} load a branch above "
-        f"{sets.options['threshold']:g}. Their system risk is {ranking.system_risk:.4g}, with "
-        f"probabilities from {counted(model.n_observed, 'contingency', 'contingencies')}.",
+        f"{sets.options['threshold']:g}. Their system risk is {amount(ranking.system_risk)}, "
+        f"with probabilities from {counted(model.n_observed, 'contingency', 'contingencies')}.",
         "",
-        *table(["branches (buses)", "pattern", "diameter", "probability", "impact", "risk"], rows),
+        *lines_of(ranking_table(ranking, top)),
     ]
     data = {
         "tried": sets.options["tried"],
@@ -186,7 +179,7 @@ def _motif_output(tests: pd.DataFrame) -> Output:
 def _dispatch_output(risk: motifs.DispatchRisk) -> Output:
     groups = {name: risk.system_risk[risk.tercile == name] for name in TERCILES}
     rows = [
-        (name, f"{len(risks):,}", f"{risks.min():.4g}", f"{risks.max():.4g}")
+        (name, f"{len(risks):,}", risks.min(), risks.max())
         for name, risks in groups.items()
         if len(risks)
     ]

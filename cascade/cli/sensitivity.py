@@ -12,11 +12,13 @@ import cascade
 from cascade import checks, sensitivity
 from cascade.cli import options
 from cascade.cli.files import add_destination, add_input
-from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, read_table
 from cascade.jobs import seed_for
 from cascade.models.overload import RULES
+from cascade.report.page import TABLE_ROWS
+from cascade.report.sensitivities import index_table
 from cascade.sensitivity import GivenDataIndices, MorrisIndices, SobolIndices
 from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES
 from cascade.sensitivity.labels import checked_names
@@ -28,7 +30,6 @@ _Parser = argparse.ArgumentParser
 
 _DEFAULT = "; default: %(default)s"
 _METHODS = ("given-data", "sobol", "morris")
-_SHOWN_FACTORS = 20
 
 
 def add_arguments(parser: _Parser) -> None:
@@ -225,13 +226,8 @@ def _show(indices: _Indices, title: str) -> Output:
 
 def _table(indices: _Indices, heading: str) -> list[str]:
     """The leading factors of one output."""
-    frame = indices.to_frame()
-    rank = frame.columns[-1]  # that of the method's main index
-    if not frame[rank].any():
+    leading = index_table(indices, heading or "Inputs")
+    if not leading.total:
         return [f"  {heading or 'the output'} is constant, so it has no index"]
-    frame = frame.sort_values(rank, kind="stable").set_index("factor")
-    frame = frame.select_dtypes(float).rename(columns=lambda name: name.replace("_", " "))
-    form = "{:.4g}" if isinstance(indices, MorrisIndices) else "{:z.3f}"
-    rows = [[name, *map(form.format, row)] for name, row in frame[:_SHOWN_FACTORS].iterrows()]
-    more = [f"  and {len(frame) - len(rows):,} more"] if len(frame) > len(rows) else []
-    return [*table([heading, *frame.columns], rows), *more]
+    more = [f"  and {leading.total - TABLE_ROWS:,} more"] if leading.total > TABLE_ROWS else []
+    return [*lines_of(leading), *more]

@@ -9,6 +9,7 @@ from cascade import Grid, Run
 from cascade.cli import options
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.errors import InputError, counted, listing
+from cascade.report.wording import amount, percent
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,19 +64,18 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _history_lines(result: Run) -> list[str]:
-    grid, lines = result.grid, []
+    # To the watt, or a rounding error would show as a tiny shed.
+    grid, shed_mw, lines = result.grid, round(result.shed_mw, 6), []
     if len(result.trips):
-        total_mw = np.cumsum(result.generation_shed_mw)[result.trip_generations]
-        rows = [
-            (grid.branch_label(row), f"{time_s:.3f}", f"{shed_mw:,.1f}")
-            for row, time_s, shed_mw in zip(result.trips, result.trip_times, total_mw, strict=True)
-        ]
+        total_mw = np.cumsum(result.generation_shed_mw)[result.trip_generations].round(6)
+        times = map("{:.3f}".format, result.trip_times)
+        rows = zip(map(grid.branch_label, result.trips), times, total_mw, strict=True)
         lines += ["", *table(["tripped branch (buses)", "time s", "shed so far MW"], rows)]
     verdict = "a blackout" if result.is_blackout else "no blackout"
     lines += [
         "",
-        f"{counted(len(result.trips), 'branch')} tripped and {result.shed_mw:,.2f} MW was shed, "
-        f"{result.shed_mw / grid.total_load_mw:.1%} of the load: {verdict}.",
+        f"{counted(len(result.trips), 'branch')} tripped and {amount(shed_mw)} MW was shed, "
+        f"{percent(shed_mw / grid.total_load_mw)} of the load: {verdict}.",
     ]
     if result.timed_out:
         lines.append("Branches were still overloaded when the clock ran out.")

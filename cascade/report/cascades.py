@@ -11,8 +11,7 @@ from cascade.grid import Grid
 from cascade.interaction import InteractionModel
 from cascade.interaction.costs import LINE_COST, SHED_COST
 from cascade.models.records import Records
-from cascade.report.maps import value_map
-from cascade.report.page import TABLE_ROWS, Page, Plot, Table
+from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
 from cascade.report.wording import amount, branch_name, bus_name, percent
 
 _BLOCK_NAMES = {"LL": "Line to line", "LB": "Line to bus", "BL": "Bus to line", "BB": "Bus to bus"}

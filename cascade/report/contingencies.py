@@ -1,14 +1,19 @@
 """The pages of ranked contingencies, and of their risk under many dispatches."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from cascade.errors import counted
 from cascade.motifs import DispatchRisk, Ranking, RiskRanking
-from cascade.report.maps import value_map
-from cascade.report.page import TABLE_ROWS, Page, Plot, Table
-from cascade.report.wording import amount, branch_name, percent
+from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
+from cascade.report.wording import amount, branch_name, in_words, percent, set_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _METHODS = {
     "risk": "A contingency's risk is its probability times its impact. Unless the user gave them, "
@@ -21,18 +26,22 @@ _DETAILS = ("pattern", "diameter", "probability", "impact")
 _LEAST_DISPATCHES = 3
 
 
+def ranking_table(ranking: Ranking, top: int = TABLE_ROWS) -> Table:
+    """The contingencies with the highest scores."""
+    frame, measure = ranking.to_frame(top=top), ranking.measure
+    columns = {"Branches (buses)": [set_name(ranking.grid, rows) for rows in ranking.top(top)]}
+    columns |= {in_words(name): frame[name] for name in (*_DETAILS, measure) if name in frame}
+    return Table(f"Contingencies by {measure}", columns, len(ranking))
+
+
 def ranking_page(ranking: Ranking) -> Page:
     grid, measure = ranking.grid, ranking.measure
     sets = counted(len(ranking), "contingency", "contingencies")
-    names = [" and ".join(branch_name(grid, r) for r in rows) for rows in ranking.top(TABLE_ROWS)]
-    top = ranking.to_frame(top=TABLE_ROWS)
-    top = top[[name for name in (*_DETAILS, measure) if name in top]].rename(columns=str.capitalize)
-    top.insert(0, "Branches (buses)", names)
-
     headline, plots = "This ranking holds no contingency.", []
     figures = {"Contingencies": f"{len(ranking):,}"}
-    if names:
-        headline = f"Of {sets}, the outage of {names[0]} has the highest {measure} score."
+    if len(ranking):
+        first = " and ".join(branch_name(grid, row) for row in ranking.top(1)[0])
+        headline = f"Of {sets}, the outage of {first} has the highest {measure} score."
         figures["Highest score"] = amount(ranking.score.max())
         plots.append(Plot("The highest scores.", ranking.plot))
     if isinstance(ranking, RiskRanking) and ranking.system_risk > 0:
@@ -49,7 +58,7 @@ def ranking_page(ranking: Ranking) -> Page:
         plots=plots,
         grid=grid,
         map=value_map(grid, highest, "Highest score of a contingency with this branch"),
-        tables=[Table(f"Contingencies by {measure}", top, len(ranking))],
+        tables=[ranking_table(ranking)],
         method=[_METHODS.get(measure, "The scores are the user's own.")],
         settings=ranking.options,
     )

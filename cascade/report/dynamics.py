@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from cascade.errors import counted
 from cascade.models.dynamic import Runs
 from cascade.report.page import Page, Plot, Table
-from cascade.report.wording import amount
+from cascade.report.wording import amount, counts_in_words
 
 
 def runs_page(runs: Runs) -> Page:
@@ -31,9 +31,7 @@ def runs_page(runs: Runs) -> Page:
             f"Relays operate in {np.count_nonzero(runs.n_trips):,} of {counted(len(runs), 'run')}. "
             f"The most load lost in a run is {amount(runs.shed_mw.max(initial=0))} MW."
         ),
-        figures={
-            str(name).replace("_", " ").capitalize(): f"{n:,}" for name, n in outcomes.items()
-        },
+        figures=counts_in_words(outcomes),
         notes=[broke_off] if runs.failed.any() else [],
         plots=plots,
         grid=runs.system.grid,

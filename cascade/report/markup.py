@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from cascade.io.store import fingerprint
 from cascade.report.page import TABLE_ROWS, Command, Page, Part, Plot, Table
-from cascade.report.wording import cell
+from cascade.report.wording import cell, grid_size
 from cascade.version import VERSION
 
 _PLOT_INCHES, _MAP_INCHES = (6.0, 4.2), (10.0, 7.5)
@@ -110,8 +110,7 @@ def _sections(page: Page) -> Iterator[_Html]:
 def _provenance(page: Page) -> dict[str, str]:
     entries = {}
     if page.grid is not None:
-        size = f"{page.grid.n_bus:,} buses, {page.grid.n_branch:,} branches"
-        entries["Grid"] = f"{page.grid.name}: {size}"
+        entries["Grid"] = grid_size(page.grid)
         entries["Its fingerprint"] = fingerprint(page.grid)
         entries["Changes to the case"] = " ".join(page.grid.changes) or "none"
     entries |= {name: _setting(value) for name, value in page.settings.items()}

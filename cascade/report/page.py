@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cascade.grid import Grid
+from cascade.plotting.maps import branch_map
+from kernels.jit import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +23,12 @@ class Plot(NamedTuple):
 
     caption: str
     draw: Callable[[Axes], object]
+
+
+def value_map(grid: Grid, values: Floats, label: str) -> Plot:
+    """A map with a value on each branch."""
+    caption = f"{label}. A dot marks a transformer or another branch of no length."
+    return Plot(caption, partial(branch_map, grid, values, label))
 
 
 class Table(NamedTuple):

@@ -9,7 +9,13 @@ import pandas as pd
 
 from cascade.errors import counted
 from cascade.report.page import TABLE_ROWS, Command, Part, Plot, Table
-from cascade.report.wording import amount, branch_name, branch_table, percent
+from cascade.report.wording import (
+    amount,
+    branch_table,
+    percent,
+    set_name,
+    with_interval,
+)
 from cascade.risk import Malignancies, drawing, plots, risk_table
 from cascade.risk.assumptions import Assumptions
 from cascade.risk.rates import HOURS_PER_YEAR
@@ -205,12 +211,13 @@ class RiskSummary:
             yield (
                 f"All N-3, from {counted(triples['samples'], 'sampled pair')} "
                 f"(seed {triples['seed']}): {count:,.0f} [{low:,.0f}, {high:,.0f}] malignancies, "
-                f"{_with_interval(triples)}"
+                f"{with_interval(triples['risk_mw'], triples['risk_interval_mw'])} MW"
             )
         if plain := self.printed.get("monte_carlo"):
             yield (
                 f"Monte Carlo, {counted(plain['blackouts'], 'blackout')} in {plain['samples']:,} "
-                f"states (seed {plain['seed']}): {_with_interval(plain)}"
+                f"states (seed {plain['seed']}): "
+                f"{with_interval(plain['risk_mw'], plain['risk_interval_mw'])} MW"
             )
         if sampled := triples or plain:
             yield f"  In brackets: {sampled['confidence']:.0%} confidence intervals."
@@ -229,9 +236,9 @@ class RiskSummary:
             yield Table("Risk by load, each level dispatched N-1 securely", columns)
 
     def _worst(self) -> Iterator[Part]:
-        worst, name = self.worst_sets(), partial(branch_name, self.found.grid)
+        worst = self.worst_sets()
         columns = {
-            "Branches (buses)": [", ".join(map(name, entry["branches"])) for entry in worst],
+            "Branches (buses)": [set_name(self.found.grid, entry["branches"]) for entry in worst],
             "Shed, MW": [entry["shed_mw"] for entry in worst],
             "Risk, MW": [entry["risk_mw"] for entry in worst],
         }
@@ -243,8 +250,3 @@ class RiskSummary:
 
 def _yearly(risk_mw: float, of: str = "") -> str:
     return f"{amount(risk_mw)} MW{of} ({amount(risk_mw * HOURS_PER_YEAR)} MWh a year)"
-
-
-def _with_interval(sampled: dict[str, Any]) -> str:
-    low, high = map(amount, sampled["risk_interval_mw"])
-    return f"{amount(sampled['risk_mw'])} [{low}, {high}] MW"

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from cascade.errors import counted
-from cascade.report.maps import value_map
-from cascade.report.page import Page, Plot, Table
-from cascade.report.wording import amount, branch_table, percent
+from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
+from cascade.report.wording import amount, branch_table, in_words, percent
 from cascade.sensitivity import (
     GivenDataIndices,
     LoadResults,
@@ -16,18 +14,20 @@ from cascade.sensitivity import (
     SobolAccumulator,
     SobolIndices,
 )
+from cascade.sensitivity.indices import FactorIndices
 
 _BOOTSTRAP_SEED = 0  # so that one result always gives the same page
 _LEAST_SAMPLES = 20
-_HEADINGS = {
-    "factor": "Input",
-    "total": "Total",
-    "total_low": "Total, from",
-    "total_high": "Total, to",
-    "first_order": "First order",
-    "first_order_low": "First order, from",
-    "first_order_high": "First order, to",
-}
+
+
+def index_table(indices: FactorIndices, caption: str) -> Table:
+    """The leading inputs of one output, by the method's main index."""
+    frame = indices.to_frame()
+    rank = frame.columns[-1]  # that of the main index; 0 where there is none
+    frame = frame[frame[rank] > 0].sort_values(rank, kind="stable")
+    top = frame.head(TABLE_ROWS)
+    columns = {in_words(name): top[name] for name in top.select_dtypes(float)}
+    return Table(caption, {"Input": top["factor"]} | columns, len(frame))
 
 
 def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
@@ -53,7 +53,7 @@ def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
         headline=_sobol_headline(indices, subject) if varies else constant,
         figures=figures,
         plots=plots if varies else [],
-        tables=[Table("Inputs by their total index", _ranked(indices, "total"))],
+        tables=[index_table(indices, "Inputs by their total index")],
         method=[
             "An input's first-order Sobol index is the share of the variance that it causes alone. "
             "Its total index adds what it causes together with others. Each block has one run per "
@@ -72,18 +72,13 @@ def _sobol_headline(indices: SobolIndices, subject: str) -> str:
     top = indices.total.argmax()
     sentence = (
         f"{indices.factors[top]} matters most to the {subject}, with a total index of "
-        f"{indices.total[top]:.2f}."
+        f"{amount(indices.total[top])}."
     )
     if (interval := indices.total_interval) is not None:
         rivals = np.count_nonzero(interval[:, 1] >= interval[top, 0]) - 1
         if rivals > 0:
             sentence += f" Its interval overlaps that of {counted(rivals, 'other input')}."
     return sentence
-
-
-def _ranked(indices: SobolIndices | GivenDataIndices, by: str) -> pd.DataFrame:
-    frame = indices.to_frame().dropna(subset=by).sort_values(by, ascending=False, kind="stable")
-    return frame[[name for name in _HEADINGS if name in frame]].rename(columns=_HEADINGS)
 
 
 def load_study_page(study: LoadResults) -> Page:
@@ -97,7 +92,7 @@ def load_study_page(study: LoadResults) -> Page:
     if effects:
         headline = f"{_leader(*next(iter(effects.items())))} {headline}"
     tables = [
-        Table(f"Inputs by their effect on {subject}", _ranked(indices, "first_order"))
+        index_table(indices, f"Inputs by their effect on {subject}")
         for subject, indices in effects.items()
     ]
     frequency = 100 * study.outage_frequency.mean(axis=0)

@@ -1,6 +1,7 @@
 """Numbers, branches and buses, as the commands and the reports word them."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, SupportsFloat
 
@@ -19,6 +20,11 @@ def amount(value: SupportsFloat) -> str:
     return f"{number:#.4g}" if number else "0"
 
 
+def with_interval(value: SupportsFloat, interval: Iterable[SupportsFloat]) -> str:
+    """An estimate, with the ends of its confidence interval."""
+    return f"{amount(value)} [{', '.join(map(amount, interval))}]"
+
+
 def percent(share: SupportsFloat) -> str:
     """A share of 1, as a percentage."""
     return f"{float(share):.1%}"
@@ -32,6 +38,22 @@ def cell(value: Any) -> str:
     return amount(value) if is_amount else str(value)
 
 
+def in_words(name: str) -> str:
+    """A key or a column's name, as a heading."""
+    return name.replace("_", " ").capitalize()
+
+
+def counts_in_words(counts: Any) -> dict[str, str]:
+    """Counts by their keys, as the figures of a page."""
+    return {in_words(name): f"{count:,}" for name, count in counts.items()}
+
+
+def grid_size(grid: Grid) -> str:
+    """A grid's name and size."""
+    size = f"{grid.n_bus:,} buses, {grid.n_branch:,} branches"
+    return f"{grid.name}: {size}, {amount(grid.total_load_mw)} MW of load"
+
+
 def branch_name(grid: Grid | None, row: int) -> str:
     """A branch's row, with the numbers and any names of its buses."""
     if grid is None:
@@ -39,6 +61,11 @@ def branch_name(grid: Grid | None, row: int) -> str:
     ends = (grid.from_row[row], grid.to_row[row]) if grid.bus_names else ()
     names = " to ".join(filter(None, (grid.bus_names[end] for end in ends)))
     return f"{grid.branch_label(row)} {names}".rstrip()
+
+
+def set_name(grid: Grid | None, rows: Iterable[int]) -> str:
+    """Several branches that fail together."""
+    return ", ".join(branch_name(grid, row) for row in rows)
 
 
 def bus_name(grid: Grid | None, number: int) -> str:

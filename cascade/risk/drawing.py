@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cascade.grid import Grid
-from cascade.grid.distances import coordinates_of
 from cascade.plotting import axes
 from kernels.jit import Floats, Ints
 
@@ -19,8 +18,6 @@ if TYPE_CHECKING:
 
 _BARS = 15
 _MOST_CURVE_POINTS = 2_000
-# The colours of the map span this ratio of shares.
-_COLOUR_RANGE = 1e3
 _AXIS_LABELS = {
     "rho0": r"Correlation at distance 0, $\rho_0$",
     "length_km": "Reach of the correlation, L (km)",
@@ -82,51 +79,6 @@ def branch_bars(grid: Grid | None, share: Floats, ax: Axes | None) -> Axes:
     ax.barh(labels, 100 * share[rows[::-1]])
     ax.set(xlabel="Share of the risk (%)", ylabel="Branch")
     return ax
-
-
-def branch_map(grid: Grid, share: Floats, ax: Axes | None) -> Axes:
-    """The grid, with each branch coloured by its share of the risk."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import LogNorm
-
-    ax = grey_map(grid, ax)
-    if not share.any():
-        return ax
-    rows = np.argsort(share, kind="stable")[-np.count_nonzero(share) :]  # the largest on top
-    ends, percent = branch_ends(grid)[rows], 100 * share[rows]
-    norm = LogNorm(percent[-1] / _COLOUR_RANGE, percent[-1], clip=True)
-    weight = np.asarray(norm(percent))
-    style: dict[str, Any] = {"cmap": "inferno_r", "norm": norm}
-    ax.add_collection(LineCollection(list(ends), array=percent, lw=0.5 + 2 * weight, **style))
-    # A dot too, since a transformer has no length.
-    x, y = ends.mean(axis=1).T
-    dots = ax.scatter(x, y, s=30 * weight**2, c=percent, zorder=3, **style)
-    ax.figure.colorbar(dots, ax=ax, label="Share of the risk (%)")
-    return ax
-
-
-def grey_map(grid: Grid, ax: Axes | None) -> Axes:
-    """The branches in service, to scale: the ground of every map."""
-    from matplotlib.collections import LineCollection
-
-    ax, places = axes(ax), coordinates_of(grid)
-    ends = branch_ends(grid)[grid.active_branches]
-    ax.add_collection(LineCollection(list(ends), colors="0.8", lw=0.4))
-    ax.autoscale()
-    if places.geographic:
-        narrowing = max(np.cos(np.radians(places.y.mean())), 0.1)
-        ax.set(xlabel="Longitude", ylabel="Latitude", aspect=1 / narrowing)
-    else:
-        unit = "km, inferred" if places.inferred else "km"
-        ax.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect=1)
-    return ax
-
-
-def branch_ends(grid: Grid) -> Floats:
-    """Where on the map each branch starts and ends: of shape (branches, two ends, x and y)."""
-    places = coordinates_of(grid)
-    points = np.column_stack([places.x, places.y])
-    return np.stack([points[grid.from_row], points[grid.to_row]], axis=1)
 
 
 def _with_legend(ax: Axes) -> Axes:

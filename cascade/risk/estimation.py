@@ -13,6 +13,7 @@ from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import sum_by
 from cascade.models.overload import Simulator
+from cascade.plotting.maps import branch_map
 from cascade.results import Result, read_only
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
@@ -106,7 +107,7 @@ class Risk(Result):
         """Draw each branch's share of the risk: on a map, or without coordinates as bars."""
         if self.grid is None or self.grid.coordinates is None:
             return drawing.branch_bars(self.grid, self.branch_share, ax)
-        return drawing.branch_map(self.grid, self.branch_share, ax)
+        return branch_map(self.grid, 100 * self.branch_share, "Share of the risk (%)", ax, log=True)
 
     def __repr__(self) -> str:
         return f"Risk({'at least ' if self.is_lower_bound else ''}{self.risk_mw:.4g} MW)"

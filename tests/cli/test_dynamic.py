@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from cascade import dynamic
+from cascade.report.wording import amount
 
 
 def test_one_fault(cli, tmp_path):
@@ -15,7 +16,7 @@ def test_one_fault(cli, tmp_path):
     status, out, _ = cli("dynamic", "--fault", 26, "--duration-s", 20, *writing)
     run = dynamic.Simulator(dynamic.ieee39(), duration_s=20).run(dynamic.Fault(26))
     assert status == 0
-    assert f"{len(run.trips)} relays operated and {run.shed_mw:,.2f} MW was shed" in out
+    assert f"{len(run.trips)} relays operated and {amount(run.shed_mw)} MW was shed" in out
     assert pd.read_csv(files["csv"])["name"].tolist() == run.sequence
     assert pd.read_csv(files["trajectories"])["time_s"].iloc[-1] == 20
     assert files["plot"].read_bytes().startswith(b"\x89PNG")

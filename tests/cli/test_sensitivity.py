@@ -78,7 +78,7 @@ def test_given_data(cli):
     command = "given-data", "s.csv", "--outputs", "shed"
     assert_allclose(indices_of(cli, *command)["first_order"], expected)
     assert_allclose(indices_of(cli, *command, "--inputs", "b")["first_order"], expected[1:])
-    assert cli("sensitivity", *command)[1].splitlines()[3].split() == ["b", f"{expected[1]:.3f}"]
+    assert cli("sensitivity", *command)[1].splitlines()[4].split() == ["b", f"{expected[1]:.4f}"]
 
 
 def test_loads(cli):

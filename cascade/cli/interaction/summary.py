@@ -10,6 +10,7 @@ from cascade.cli.interaction.study import Study
 from cascade.cli.output import table
 from cascade.errors import counted
 from cascade.interaction import Comparison, InteractionModel, Mitigation
+from cascade.report.wording import amount, with_interval
 
 _MEASURES = {"outages": "line outages", "shed_mw": "load shed MW", "cost": "cost"}
 
@@ -46,8 +47,8 @@ def _model_lines(model: InteractionModel, seed: int) -> list[str]:
     ending = "converged" if model.converged else "did not converge"
     return [
         f"{counted(len(records), 'cascade')} ({records.origin.get('source')}) with "
-        f"{counted(records.n_outages.sum(), 'line outage')} and {records.shed_mw.sum():,.1f} MW "
-        f"shed. Seed {seed}.",
+        f"{counted(records.n_outages.sum(), 'line outage')} and {amount(records.shed_mw.sum())} "
+        f"MW shed. Seed {seed}.",
         f"EM {ending} in {counted(len(model.history), 'iteration')}. Links: {blocks['LL']:,} line "
         f"to line, {blocks['LB']:,} line to bus, {blocks['BL']:,} bus to line, {blocks['BB']:,} "
         "bus to bus.",
@@ -72,7 +73,7 @@ def _link_lines(grid: Grid | None, links: pd.DataFrame) -> list[str]:
     name = str if grid is None else grid.branch_label
     figures = links.loc[:, "value":].rename(columns={"value": "probability", "shed_mw": "shed MW"})
     rows = [
-        (f"{name(source)} -> {name(target)}", *map(_figure, values))
+        (f"{name(source)} -> {name(target)}", *values)
         for source, target, values in zip(links.source, links.target, figures.values, strict=True)
     ]
     return ["Links to block:", *table(["line -> line", *figures.columns], rows)]
@@ -80,11 +81,7 @@ def _link_lines(grid: Grid | None, links: pd.DataFrame) -> list[str]:
 
 def _comparison_lines(result: Comparison) -> list[str]:
     rows = [
-        (
-            f"{_MEASURES[row['measure']]}, {row['sample']}",
-            _figure(row["mean"]),
-            f"{row['ks_distance']:.3f}",
-        )
+        (f"{_MEASURES[row['measure']]}, {row['sample']}", row["mean"], row["ks_distance"])
         for row in result.to_frame().to_dict("records")
     ]
     return table(["size of a cascade", "mean", "K-S distance"], rows)
@@ -94,11 +91,9 @@ def _mitigation_lines(result: Mitigation) -> list[str]:
     text = []
     for measure, title in _MEASURES.items():
         classes = result.size_classes(measure)
-        small, medium = map(_figure, classes["up_to"][:2])
-        cells = [
-            f"{row['probability']:.4f} ({row['low']:.4f}-{row['high']:.4f})"
-            for row in classes.to_dict("records")
-        ]
+        small, medium = map(amount, classes["up_to"][:2])
+        chances = classes[["probability", "low", "high"]].to_numpy()
+        cells = [with_interval(chance, interval) for chance, *interval in chances]
         rows = [(name, *cells[3 * i : 3 * i + 3]) for i, name in enumerate(result.samples)]
         header = ["strategy", f"small, to {small}", f"medium, to {medium}", "large"]
         text += ["", f"Probability by {title}, with 95% intervals:", *table(header, rows)]
@@ -113,7 +108,3 @@ def _mitigation_data(result: Mitigation) -> dict[str, Any]:
         "sizes": result.to_frame().to_dict("records"),
         "size_classes": {name: result.size_classes(name).to_dict("records") for name in _MEASURES},
     }
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"

@@ -1,17 +1,14 @@
 """What `cascade risk` prints, as text and as JSON. The words are those of the report."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from cascade import Grid
 from cascade.cli import options
-from cascade.cli.output import table
+from cascade.cli.output import lines_of
 from cascade.cli.risk.study import attributes
-from cascade.report.page import Command, Part, Table
 from cascade.report.risks import RiskSummary
-from cascade.report.wording import cell
 from cascade.risk import Risk
 from cascade.risk.rates import HOURS_PER_YEAR
 
@@ -20,16 +17,8 @@ def lines(grid: Grid, summary: RiskSummary) -> list[str]:
     """The text: a section for each part of the study, with a blank line between them."""
     text = [*options.grid_lines(grid), "", *summary.search(), *(f"  {n}" for n in summary.notes)]
     for section in filter(None, summary.sections(summary.top)):
-        text += ["", *(line for part in section for line in _lines_of(part))]
+        text += ["", *lines_of(*section)]
     return text
-
-
-def _lines_of(part: Part) -> Iterator[str]:
-    if isinstance(part, Table):
-        yield f"{part.caption}:"
-        yield from table(list(part.columns), (list(map(cell, row)) for row in part.rows()))
-    else:
-        yield f"  {part}" if isinstance(part, Command) else part
 
 
 def data(grid: Grid, summary: RiskSummary) -> dict[str, Any]:
