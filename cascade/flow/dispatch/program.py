@@ -5,10 +5,10 @@ import numpy as np
 
 from cascade.errors import NumericalError
 from cascade.flow.dispatch.offers import Offers
+from cascade.flow.highs import Status, new_highs, run
 from kernels.jit import Floats
 
 _OPTIONS = {
-    "output_flag": False,
     "presolve": "off",  # It costs more than it saves on a few dense rows, and drops the basis.
     "small_matrix_value": 1e-12,
     "qp_iteration_limit": 200_000,  # The active-set method can cycle.
@@ -16,22 +16,20 @@ _OPTIONS = {
 # That method cycles where costs are barely curved. In a smaller unit they have the same optimum,
 # and their curvature is clear of its tolerances.
 _RETRY_COST_SCALE = 1024.0
-_Status = highspy.HighsModelStatus
-_STUCK = (_Status.kIterationLimit, _Status.kSolveError)
+_STUCK = (Status.kIterationLimit, Status.kSolveError)
 
 
 class Program:
     """Finds the cheapest use of some offers. Each solve starts from the basis of the last."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        self._reset_options()
+        self._highs, self._is_regularised = new_highs(**_OPTIONS), True
 
     def start(self, offers: Offers) -> None:
         """Forget all that went before."""
         self._highs.clearModel()
         if not self._is_regularised:
-            self._reset_options()
+            self._highs, self._is_regularised = new_highs(**_OPTIONS), True
         count = len(offers.linear)
         _require_accepted(
             self._highs.addCols(count, offers.linear, offers.low_mw, offers.high_mw, 0, [], [], [])
@@ -50,7 +48,7 @@ class Program:
 
     def solve(self) -> Floats | None:
         """The cheapest x, or None if no x is feasible."""
-        status = self._run()
+        status = run(self._highs)
         if status in _STUCK:
             status = self._run_scaled(_RETRY_COST_SCALE)
         if status in _STUCK:
@@ -59,27 +57,17 @@ class Program:
             self._highs.setOptionValue("qp_regularization_value", 0.0)
             self._is_regularised = False
             status = self._run_scaled(1.0)
-        if status == _Status.kInfeasible:
+        if status == Status.kInfeasible:
             return None
-        if status not in (_Status.kOptimal, _Status.kModelEmpty):
+        if status not in (Status.kOptimal, Status.kModelEmpty):
             raise NumericalError(f"the dispatch failed: {self._highs.modelStatusToString(status)}")
         return np.array(self._highs.getSolution().col_value)
 
-    def _reset_options(self) -> None:
-        self._highs.resetOptions()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        self._is_regularised = True
-
-    def _run(self) -> highspy.HighsModelStatus:
-        self._highs.run()
-        return self._highs.getModelStatus()
-
-    def _run_scaled(self, cost_scale: float) -> highspy.HighsModelStatus:
+    def _run_scaled(self, cost_scale: float) -> Status:
         linear = cost_scale * self._offers.linear
         self._highs.changeColsCost(len(linear), np.arange(len(linear)), linear)
         self._set_curvature(cost_scale * self._offers.quadratic)
-        return self._run()
+        return run(self._highs)
 
     def _set_curvature(self, quadratic: Floats) -> None:
         curved, count = np.flatnonzero(quadratic), len(quadratic)

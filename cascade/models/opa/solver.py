@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from cascade.errors import NumericalError
+from cascade.flow.highs import Status, new_highs, run
 from cascade.models.opa.program import Program
 from kernels.jit import Floats, Ints
 
@@ -26,7 +27,7 @@ class WarmSolver:
         self._program = program
         self._columns = np.arange(len(program.cost), dtype=np.int32)
         self._loads = self._columns[program.loads]
-        self._highs = _new_highs(
+        self._highs = _simplex(
             _model(program),
             **_FOR_FEW_PIVOTS,
             simplex_iteration_limit=_PIVOTS_PER_COLUMN * len(program.cost),
@@ -46,7 +47,7 @@ class WarmSolver:
         self._bound(program.gaps(outages), -free, free)
         self._bound(self._loads, np.zeros(len(demand_mw)), demand_mw)
         solved = self._highs
-        if not _run(solved):
+        if run(solved) != Status.kOptimal:
             solved = self._solve_afresh()
             self._highs.clearSolver()
             self._highs.setBasis(solved.getBasis())
@@ -58,24 +59,17 @@ class WarmSolver:
 
     def _solve_afresh(self) -> highspy.Highs:
         """With all the safeguards of HiGHS."""
-        highs = _new_highs(self._highs.getLp())
-        if not _run(highs):
+        highs = _simplex(self._highs.getLp())
+        if (status := run(highs)) != Status.kOptimal:
             raise NumericalError(
-                f"OPA's dispatch ended as '{highs.modelStatusToString(highs.getModelStatus())}'; "
+                f"OPA's dispatch ended as '{highs.modelStatusToString(status)}'; "
                 "check the case for extreme reactances, ratings or prices"
             )
         return highs
 
 
-def _run(highs: highspy.Highs) -> bool:
-    highs.run()
-    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-
-def _new_highs(model: highspy.HighsLp, **options: Any) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, "solver": "simplex", **options}.items():
-        highs.setOptionValue(name, value)
+def _simplex(model: highspy.HighsLp, **options: Any) -> highspy.Highs:
+    highs = new_highs(solver="simplex", **options)
     highs.passModel(model)
     return highs
 
