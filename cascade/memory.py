@@ -1,11 +1,9 @@
 """Refuses an array that cannot fit, before the system kills the process for it."""
 
 import os
-from pathlib import Path
 
+from cascade import cgroups
 from cascade.errors import InputError
-
-_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def require(size_bytes: float, what: str, remedy: str) -> None:
@@ -23,7 +21,4 @@ def _limit_bytes() -> float:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):  # Windows refuses a huge allocation by itself.
         return float("inf")
-    try:
-        return min(physical, int(_CGROUP_LIMIT.read_text()))
-    except (OSError, ValueError):  # No container, or one without a limit.
-        return physical
+    return min(physical, cgroups.memory_bytes())

@@ -15,7 +15,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from cascade import checks
+from cascade import cgroups, checks
 from cascade.interrupts import keeping_interrupts
 
 _Outcome = TypeVar("_Outcome")
@@ -100,7 +100,7 @@ def thread_count(threads: int | None) -> int:
     if threads is not None:
         return checks.integer("threads", threads, at_least=1, at_most=_MAX_THREADS)
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return math.ceil(min(len(os.sched_getaffinity(0)), cgroups.cores()))
     return os.cpu_count() or 1
 
 

@@ -27,6 +27,7 @@ LAYERS = [
     "runner",
     "interrupts",
     "memory",
+    "cgroups",
     "results",
     "checks",
     "errors",
