@@ -1,6 +1,8 @@
 """The file that lets a job go on after it was stopped."""
 
+import math
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +10,11 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import FileError, InputError, warn
+from cascade.grid import Grid
 from cascade.io.files import StrPath, as_path, exists, is_file
 from cascade.io.store import Tree, fingerprint, read_file, reading, write_file
 from cascade.io.store.files import stored_kind
+from cascade.io.store.fingerprints import Likeness
 from cascade.jobs.job import Arrays, Job
 from cascade.runner import checked_seed
 
@@ -54,7 +58,13 @@ class Checkpoint:
         self.done = 0
         self._path = as_path("checkpoint", path)
         self._name = job.name or type(job).__name__
-        self._identity = {name: _summary(value) for name, value in job.identity().items()}
+        identity = job.identity()
+        self._identity = {name: _summary(value) for name, value in identity.items()}
+        self._grids = {
+            name: likeness
+            for name, value in identity.items()
+            if isinstance(value, Grid | Mapping) and (likeness := Likeness.of(value)).powers_mw.size
+        }
         self._due = time.monotonic() + _INTERVAL_S
 
     def resume(self, count: int) -> tuple[int, Arrays | None]:
@@ -88,19 +98,30 @@ class Checkpoint:
 
     def _write(self, done: int, results: Arrays) -> None:
         tree = {"job": self._name, "identity": self._identity, "done": done, "results": results}
-        write_file(self._path, KIND, tree)
+        grids = {name: likeness._asdict() for name, likeness in self._grids.items()}
+        write_file(self._path, KIND, tree | {"grids": grids})
         self.done = done
 
     def _check_same_run(self, tree: Tree) -> None:
         stored = {"job": tree["job"]} | tree["identity"]
         for name, value in ({"job": self._name} | self._identity).items():
-            if name not in stored or stored[name] != value:
-                plain = not str(value).startswith("sha256:")
-                detail = f" ({stored.get(name)!r}, now {value!r})" if plain else ""
-                raise InputError(
-                    f"{self._path} is the checkpoint of a run with another {name}{detail}; "
-                    "run with the same, or name another checkpoint"
-                )
+            if name in stored and self._is_same(name, stored[name], value, tree["grids"]):
+                continue
+            plain = not str(value).startswith("sha256:")
+            detail = f" ({stored.get(name)!r}, now {value!r})" if plain else ""
+            if name in self._grids and not tree["grids"]:
+                detail = ", or one that version 0.1.0 prepared on another kind of processor"
+            raise InputError(
+                f"{self._path} is the checkpoint of a run with another {name}{detail}; "
+                "run with the same, or name another checkpoint"
+            )
+
+    def _is_same(self, name: str, stored: Any, value: Any, grids: dict[str, Likeness]) -> bool:
+        if name in grids and name in self._grids:
+            return self._grids[name].matches(grids[name])
+        if name == "blackout_mw" and isinstance(stored, float) and isinstance(value, float):
+            return math.isclose(stored, value)  # It follows the load, which a dispatch may shed.
+        return bool(stored == value)
 
 
 def _read(checkpoint: StrPath) -> Tree | None:
@@ -117,6 +138,11 @@ def _read(checkpoint: StrPath) -> Tree | None:
             raise TypeError("its results are not arrays")
         if not all(value is None or np.isscalar(value) for value in tree["identity"].values()):
             raise TypeError("its identity is not plain values")
+        # Version 0.1.0 kept only the digest of a grid's exact bits.
+        tree["grids"] = {
+            name: Likeness(str(grid["digest"]), np.asarray(grid["powers_mw"], np.float64))
+            for name, grid in tree.get("grids", {}).items()
+        }
     return tree
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import InputError, counted, warn
 from cascade.grid import Grid
-from cascade.io.store import Storable, Tree, fingerprint
+from cascade.io.store import Storable, Tree, alike
 from cascade.results import Result
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
@@ -336,12 +337,18 @@ def _assumed_fingerprint(found: Malignancies) -> str:
 
 
 def _check_mergeable(searches: tuple[Malignancies, ...], random: list[Malignancies]) -> None:
-    for what, values in (
-        ("grids", [(s.grid, s.n_branch) for s in searches]),
-        ("simulator options", [(s.options, s.blackout_mw) for s in searches]),
-        ("schemes or draws", [(s.scheme, s.draws) for s in random]),
+    first = searches[0]
+    for what, same in (
+        ("grids", alike(*(s.grid for s in searches))),
+        ("grids", all(s.n_branch == first.n_branch for s in searches)),
+        ("simulator options", alike(*(s.options for s in searches))),
+        (
+            "simulator options",
+            all(math.isclose(s.blackout_mw, first.blackout_mw) for s in searches),
+        ),
+        ("schemes or draws", len({(s.scheme, s.draws) for s in random}) <= 1),
     ):
-        if len(set(map(fingerprint, values))) > 1:
+        if not same:
             raise InputError(f"searches with different {what} cannot be merged")
     seeds = [seed for search in random for seed in search.seeds]
     if len(set(seeds)) < len(seeds):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade.errors import InputError
-from cascade.io.store import fingerprint
+from cascade.io.store import alike
 from cascade.models.overload import Simulator
 from cascade.results import Result
 from cascade.risk import drawing
@@ -133,8 +133,9 @@ def _top_share(
     top = distinct[counts.argmax()]
     own: dict[str, Any] = {}
     if isinstance(simulator, Simulator):
-        searched = fingerprint((found.grid, found.options))
-        if fingerprint((simulator.grid, simulator._engine.options)) != searched:
+        if not (
+            alike(simulator.grid, found.grid) and alike(simulator._engine.options, found.options)
+        ):
             raise InputError("the simulator's grid or options are not those that were searched")
     else:
         own = {"n_branch": found.n_branch, "blackout_mw": found.blackout_mw}
