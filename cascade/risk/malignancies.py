@@ -12,7 +12,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import InputError, counted, warn
 from cascade.grid import Grid
-from cascade.io.store import Storable, Tree, alike
+from cascade.io.store import Storable, Tree, alike, fingerprint
 from cascade.results import Result
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
@@ -132,7 +132,7 @@ class Malignancies(Result, Storable):
         What is not given stays as it was. `grid` is the one searched, with coordinates added.
         """
         grid = located_grid(self, grid)
-        if self.grid is not None and fingerprint(grid) != fingerprint(self.grid):
+        if self.grid is not None and not alike(grid, self.grid):
             raise InputError("grid is not the one searched; add the coordinates to found.grid")
         values = (self.assumptions or Assumptions()).overridden(
             outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size

@@ -39,15 +39,16 @@ def local_cluster(**options):
 
 
 def after_some_progress(monkeypatch, action):
-    """Calls `action` once, when the first chunk has come back."""
-    size, actions = executors.next_chunk_size, [action]
+    """Calls `action` when the chunk with item 0 has come back, which need not be first."""
+    next_finished, actions = executors._Pool.next_finished, [action]
 
-    def sizing(*arguments):
-        if actions:
+    def acting(pool):
+        chunk, answer = next_finished(pool)
+        if chunk.start == 0 and actions:
             actions.pop()()
-        return size(*arguments)
+        return chunk, answer
 
-    monkeypatch.setattr(executors, "next_chunk_size", sizing)
+    monkeypatch.setattr(executors._Pool, "next_finished", acting)
 
 
 def test_the_digest_follows_the_source_but_not_its_line_ends_or_place(tmp_path):
