@@ -29,9 +29,9 @@ _LEAST_DISPATCHES = 3
 def ranking_table(ranking: Ranking, top: int = TABLE_ROWS) -> Table:
     """The contingencies with the highest scores."""
     frame, measure = ranking.to_frame(top=top), ranking.measure
-    columns = {"Branches (buses)": [set_name(ranking.grid, rows) for rows in ranking.top(top)]}
-    columns |= {in_words(name): frame[name] for name in (*_DETAILS, measure) if name in frame}
-    return Table(f"Contingencies by {measure}", columns, len(ranking))
+    names = {"Branches (buses)": [set_name(ranking.grid, rows) for rows in ranking.top(top)]}
+    values = {in_words(name): frame[name] for name in (*_DETAILS, measure) if name in frame}
+    return Table(f"Contingencies by {measure}", names | values, len(ranking))
 
 
 def ranking_page(ranking: Ranking) -> Page:

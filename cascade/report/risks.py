@@ -176,7 +176,7 @@ class RiskSummary:
         risk, sizes = self.risk, self.risk.set_sizes.values()
         if not (self.has_bounds and sizes):
             return
-        columns = {"Size": [*(f"N-{size.k}" for size in sizes), "Risk, MW"]}
+        columns: dict[str, list[Any]] = {"Size": [*(f"N-{size.k}" for size in sizes), "Risk, MW"]}
         for heading, name, risk_mw in (
             ("Found", "found", risk.risk_mw),
             ("Chao", "chao", risk.lower_mw),

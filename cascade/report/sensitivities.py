@@ -10,23 +10,23 @@ from cascade.report.wording import amount, branch_table, in_words, percent
 from cascade.sensitivity import (
     GivenDataIndices,
     LoadResults,
+    MorrisIndices,
     SequenceAccumulator,
     SobolAccumulator,
     SobolIndices,
 )
-from cascade.sensitivity.indices import FactorIndices
 
 _BOOTSTRAP_SEED = 0  # so that one result always gives the same page
 _LEAST_SAMPLES = 20
 
 
-def index_table(indices: FactorIndices, caption: str) -> Table:
+def index_table(indices: SobolIndices | GivenDataIndices | MorrisIndices, caption: str) -> Table:
     """The leading inputs of one output, by the method's main index."""
     frame = indices.to_frame()
     rank = frame.columns[-1]  # that of the main index; 0 where there is none
     frame = frame[frame[rank] > 0].sort_values(rank, kind="stable")
     top = frame.head(TABLE_ROWS)
-    columns = {in_words(name): top[name] for name in top.select_dtypes(float)}
+    columns = {in_words(name): top[name] for name in top.select_dtypes(float).columns}
     return Table(caption, {"Input": top["factor"]} | columns, len(frame))
 
 

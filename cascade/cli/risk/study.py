@@ -98,9 +98,9 @@ def _search(
         how = options.job_options(args, stage, "exact")
         searches += [risk.exhaustive_search(simulator, k=k, force=args.force, **how)]
     if args.exhaustive is None or args.trials is not None:
-        plan = {"trials": args.trials or DEFAULT_TRIALS, "draws": args.draws or DEFAULT_DRAWS}
         how = stages.options(stage)
-        searches += [risk.random_chemistry(simulator, scheme=args.scheme, **plan, **how)]
+        how |= {"trials": args.trials or DEFAULT_TRIALS, "draws": args.draws or DEFAULT_DRAWS}
+        searches += [risk.random_chemistry(simulator, scheme=args.scheme, **how)]
     return risk.merge(*searches)
 
 

@@ -26,7 +26,7 @@ def data(grid: Grid, summary: RiskSummary) -> dict[str, Any]:
     found, risk, printed = summary.found, summary.risk, summary.printed
     search = ("trials", "seed", "scheme", "aborted", "aborted_at", "simulations", "blackout_mw")
     branches = risk.to_frame().head(summary.top)
-    result = {
+    result: dict[str, Any] = {
         "grid": options.grid_data(grid),
         **attributes(found, *search, "complete_sizes"),
         "notes": summary.notes,
