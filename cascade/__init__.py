@@ -18,6 +18,7 @@ from cascade.flow.factors import bridges, lodf, ptdf
 from cascade.flow.ratings import assign_ratings, secure_ratings
 from cascade.grid import Branches, Buses, Generators, Grid
 from cascade.io import load_grid, save_grid
+from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
 from cascade.models.runs import Run, Runs
 from cascade.version import VERSION
@@ -39,6 +40,7 @@ __all__ = [
     "Branches",
     "Buses",
     "CascadeError",
+    "CascadeModel",
     "CascadeWarning",
     "DcFlow",
     "Dispatch",

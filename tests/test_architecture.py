@@ -28,6 +28,7 @@ LAYERS = [
     "interrupts",
     "memory",
     "cgroups",
+    "per_thread",
     "results",
     "checks",
     "errors",

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,13 @@ from cascade.flow import admittance
 from cascade.flow.network import dc_network
 from cascade.grid import Grid
 from cascade.grid.topology import sum_by
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    takes_run_options,
+)
 from cascade.runner import Worker
 from kernels.faults.impact import write_impacts
 from kernels.faults.tables import State, Topology, Workspace, new_workspace
@@ -30,6 +35,7 @@ _MOST_LINES = 16
 _LEAST_POSITION = 1e-3
 
 
+@takes_run_options
 def impact(
     grid: Grid,
     sets: Any,
@@ -38,10 +44,7 @@ def impact(
     machine_x_pu: ArrayLike | None = None,
     prefault: str = "ac",
     weights: str = "sensitivity",
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> Floats:
     """For each set, the impact of a fault on its last branch while its others are out.
 
@@ -56,22 +59,13 @@ def impact(
             leaves out loads, shunts, charging and taps.
         weights: "sensitivity" weighs a generator by its output times the sensitivity of the
             faulted branch's flow to it; "output" by its output alone.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
     """
     table = set_table(grid, sets, most_lines=_MOST_LINES)
     each, last = np.arange(len(table)), set_sizes(table) - 1
     # The job faults the first branch of a set.
     table[each, 0], table[each, last] = table[each, last], table[each, 0]
     job = ImpactJob(ImpactModel(grid, position, machine_x_pu, prefault, weights), table, 1)
-    return run_job(
-        job,
-        len(table),
-        threads=threads,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-        unit="set",
-    )["impact"][:, 0]
+    return run_job(job, len(table), unit="set", **how)["impact"][:, 0]
 
 
 class ImpactModel:

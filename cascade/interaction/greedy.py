@@ -9,8 +9,7 @@ import numpy as np
 from cascade.interaction.costs import CostRates
 from cascade.interaction.generation import chain_of, rows_of
 from cascade.interaction.network import Network
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, stage_checkpoint
+from cascade.jobs import Arrays, Job, RunOptions, for_stage, run_job
 from cascade.runner import Worker, random_key
 from kernels.interaction import greedy
 from kernels.interaction.generation import Chain, new_draw
@@ -28,8 +27,7 @@ def choose_links(
     rates: CostRates,
     seed: int,
     initial: str,
-    checkpoint: StrPath | None,
-    **running: Any,
+    how: RunOptions,
 ) -> tuple[Ints, Floats]:
     """Up to `count` links between lines, and the cost per cascade that cutting each one saves."""
     chain, value = chain_of(network, initial), network.value.copy()
@@ -41,8 +39,8 @@ def choose_links(
     for step in range(count):
         job = _Savings(chain._replace(rows=rows_of(network, value)), costs, seed, step * cascades)
         label = f"Link {step + 1} of {count}"
-        running["checkpoint"] = stage_checkpoint(checkpoint, str(step) if step else None)
-        savings = run_job(job, cascades, label=label, unit="cascade", **running)["savings"]
+        stage = for_stage(how, str(step) if step else None)
+        savings = run_job(job, cascades, label=label, unit="cascade", **stage)["savings"]
         best = int(np.argmax(savings * between_lines))
         if not (between_lines[best] and savings[best] > 0):
             break

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,15 @@ from cascade.interaction.comparison import Comparison
 from cascade.interaction.costs import LINE_COST, SHED_COST, CostRates, cost_rates
 from cascade.interaction.model import InteractionModel
 from cascade.interaction.severity import propagated
-from cascade.io.files import StrPath
 from cascade.io.store import fingerprint
-from cascade.jobs import seed_for, stage_checkpoint
+from cascade.jobs import (
+    RunOptions,
+    for_stage,
+    seed_for,
+    takes_run_options,
+    without_checkpoint,
+)
+from cascade.models.interface import CascadeModel
 from cascade.models.opa.simulator import BLOCKED_FACTOR, OpaSimulator, blocked_pairs
 from cascade.models.records import Records, check_records
 
@@ -40,9 +45,10 @@ class Mitigation(Comparison):
     seed: int
 
 
+@takes_run_options
 def mitigate(
     model: InteractionModel,
-    simulator: OpaSimulator | BlockingSimulator,
+    simulator: CascadeModel | BlockingSimulator,
     *,
     cascades: int = 10_000,
     links: int = LINKS,
@@ -51,10 +57,7 @@ def mitigate(
     shed_cost: float = SHED_COST,
     blocked_factor: float = BLOCKED_FACTOR,
     seed: int | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> Mitigation:
     """Simulate cascades without relay blocking, and then under each strategy with the same seed.
 
@@ -66,32 +69,30 @@ def mitigate(
         strategies: Named tables of links, to test instead of those four.
         line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
         blocked_factor: What blocking multiplies OPA's chance of a trip by.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Each strategy
-            keeps a checkpoint of its own beside the one named. A function is called once per
-            strategy, on the caller's thread and without a checkpoint.
+        checkpoint: Each strategy keeps its own beside the one named. A function is called once
+            per strategy, on the caller's thread and without a checkpoint.
     """
     checks.instance("model", model, InteractionModel, "get one from cascade.interaction.fit")
-    cascades, seed = checks.integer("cascades", cascades, at_least=1), seed_for(seed, checkpoint)
+    cascades, seed = (
+        checks.integer("cascades", cascades, at_least=1),
+        seed_for(seed, how["checkpoint"]),
+    )
     rates = cost_rates(model.records, line_cost, shed_cost)
-    running = {"threads": threads, "executor": executor, "progress": progress}
     _check_simulator(model, simulator)
     if strategies is None:
-        strategies = _paper_strategies(model, checks.integer("links", links), rates, seed, running)
+        strategies = _paper_strategies(model, checks.integer("links", links), rates, seed, how)
     _check_strategies(strategies, simulator)
 
     blocked = {UNMITIGATED: model._network.frame(np.zeros(0, np.int64)), **strategies}
     samples = {}
     for name, table in blocked.items():
         if isinstance(simulator, OpaSimulator):
+            # A digest stands for the name, which can be any text.
+            stage = for_stage(how, None if name == UNMITIGATED else fingerprint(str(name))[-8:])
             samples[name] = simulator.run(
-                cascades,
-                seed=seed,
-                blocked=table,
-                blocked_factor=blocked_factor,
-                checkpoint=checkpoint if name == UNMITIGATED else _beside(checkpoint, name),
-                **running,
+                cascades, seed=seed, blocked=table, blocked_factor=blocked_factor, **stage
             )
-        else:
+        elif callable(simulator):
             samples[name] = simulator(cascades, table.copy(), seed)
             check_records("what the simulator returns", samples[name])
     return Mitigation(
@@ -108,13 +109,13 @@ def _paper_strategies(
     count: int,
     rates: CostRates,
     seed: int,
-    running: dict[str, Any],
+    how: RunOptions,
 ) -> dict[str, pd.DataFrame]:
     network = model._network
     links = np.flatnonzero(network.in_blocks("LL"))
     if len(links) == 0:
         raise InputError("the model has no link between two lines, so there is none to block")
-    outages, shed_mw = propagated(network, links, **running)
+    outages, shed_mw = propagated(network, links, **without_checkpoint(how))
     scores = {
         "random": np.random.default_rng(seed).random(len(links)),
         "shed": shed_mw,
@@ -131,6 +132,12 @@ def _paper_strategies(
 def _check_simulator(model: InteractionModel, simulator: Any) -> None:
     if isinstance(simulator, OpaSimulator):
         _check_same_branches(model, simulator)
+    elif isinstance(simulator, CascadeModel) and not callable(simulator):
+        raise InputError(
+            f"the {simulator.name} cannot test relay blocking, which lowers the chance that a "
+            "relay trips: it has no such chance. Use an OpaSimulator, or a function "
+            "(cascades, blocked, seed) that returns Records"
+        )
     elif not callable(simulator):
         raise InputError(
             "simulator must be an OpaSimulator or a function (cascades, blocked, seed)"
@@ -154,8 +161,3 @@ def _check_strategies(strategies: Any, simulator: Any) -> None:
         checks.instance(f"strategy {name!r}", table, pd.DataFrame, "take rows of model.links()")
         if isinstance(simulator, OpaSimulator):
             blocked_pairs(table, simulator.grid)
-
-
-def _beside(checkpoint: StrPath | None, strategy: str) -> Path | None:
-    """A digest stands for the name, which can be any text."""
-    return stage_checkpoint(checkpoint, fingerprint(str(strategy))[-8:])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,13 @@ from cascade.interaction.greedy import choose_links
 from cascade.interaction.network import BLOCKS, Network
 from cascade.interaction.plots import plot_network
 from cascade.interaction.severity import MAX_DEPTH, TOLERANCE, propagated
-from cascade.io.files import StrPath
 from cascade.io.store import Storable, Tree
-from cascade.jobs import run_job, seed_for
+from cascade.jobs import (
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
 from cascade.models.recording.events import Events
 from cascade.models.records import Records
 from cascade.results import Result
@@ -87,16 +91,14 @@ class InteractionModel(Result, Storable):
         """The same as `links`."""
         return self.links()
 
+    @takes_run_options
     def generate(
         self,
         cascades: int,
         *,
         seed: int | None = None,
         initial: str = "independent",
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> Records:
         """Draw this many cascades.
 
@@ -105,9 +107,8 @@ class InteractionModel(Result, Storable):
             initial: "independent": each component starts a cascade as often as in the records
                 (eq. 17 and 18), so in some cascades nothing fails. "recorded": each cascade starts
                 as a randomly chosen recorded one did.
-            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
         """
-        network, seed = self._network, seed_for(seed, checkpoint)
+        network, seed = self._network, seed_for(seed, how["checkpoint"])
         cascades = checks.integer("cascades", cascades)
         events_each = len(network.discrete[1]) / len(self.records)
         size_bytes = cascades * (_BYTES_PER_CASCADE + _BYTES_PER_EVENT * events_each)
@@ -115,15 +116,13 @@ class InteractionModel(Result, Storable):
         arrays = run_job(
             Generation(chain_of(network, checks.choice("initial", initial, INITIAL)), seed),
             cascades,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
             unit="cascade",
+            **how,
         )
         origin = {"source": "interaction model", "seed": seed, "initial": initial}
         return Records(Events(**arrays), network.components, origin)
 
+    @takes_run_options
     def severity(
         self,
         *,
@@ -132,10 +131,7 @@ class InteractionModel(Result, Storable):
         shed_cost: float = SHED_COST,
         tolerance: float = TOLERANCE,
         max_depth: int = MAX_DEPTH,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> pd.DataFrame:
         """The links, worst first, with their `outages`, `shed_mw` and `severity` (eq. 31 to 33).
 
@@ -145,26 +141,17 @@ class InteractionModel(Result, Storable):
             line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
             tolerance: A link's subgraph ends at the level that adds no more than this share.
             max_depth: It ends here at the latest, with a warning.
-            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
         """
         names = blocks if isinstance(blocks, list | tuple) else [blocks]
         wanted = [checks.choice("blocks", name, BLOCKS) for name in names]
         rates = cost_rates(self.records, line_cost, shed_cost)
         links = np.flatnonzero(self._network.in_blocks(*wanted))
-        outages, shed_mw = propagated(
-            self._network,
-            links,
-            tolerance,
-            max_depth,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-        )
+        outages, shed_mw = propagated(self._network, links, tolerance, max_depth, **how)
         severity = rates.cost(outages, shed_mw)
         table = self._network.frame(links, outages=outages, shed_mw=shed_mw, severity=severity)
         return table.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
 
+    @takes_run_options
     def greedy_links(
         self,
         count: int = 30,
@@ -174,10 +161,7 @@ class InteractionModel(Result, Storable):
         shed_cost: float = SHED_COST,
         seed: int | None = None,
         initial: str = "independent",
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> pd.DataFrame:
         """Cut up to `count` links between lines, each time the one with the largest `saving`.
 
@@ -185,7 +169,7 @@ class InteractionModel(Result, Storable):
         cost that failed lines reach through it alone (eq. 35), per cascade. The table's `attrs`
         hold the seed. The other options are those of `generate` and `severity`.
         """
-        seed = seed_for(seed, checkpoint)
+        seed = seed_for(seed, how["checkpoint"])
         links, saving = choose_links(
             self._network,
             checks.integer("count", count),
@@ -193,10 +177,7 @@ class InteractionModel(Result, Storable):
             cost_rates(self.records, line_cost, shed_cost),
             seed,
             checks.choice("initial", initial, INITIAL),
-            checkpoint,
-            threads=threads,
-            executor=executor,
-            progress=progress,
+            how,
         )
         table = self._network.frame(links, saving=saving)
         table.attrs["seed"] = seed

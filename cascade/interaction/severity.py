@@ -1,14 +1,14 @@
 """The outages and load shed that pass through each link (section V of Wang, Qi, Hu and Xie)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import counted, warn
 from cascade.interaction.network import Network
-from cascade.jobs import Arrays, Job, run_job
+from cascade.jobs import Arrays, Job, RunOptions, run_job
 from cascade.runner import Worker
 from kernels.interaction import severity
 from kernels.jit import Floats, Ints
@@ -22,9 +22,9 @@ def propagated(
     links: Ints,
     tolerance: float = TOLERANCE,
     max_depth: int = MAX_DEPTH,
-    **running: Any,
+    **how: Unpack[RunOptions],
 ) -> tuple[Floats, Floats]:
-    """The expected outages (eq. 31) and MW (eq. 32) of these links. `running` is for `run_job`."""
+    """The expected outages (eq. 31) and MW (eq. 32) of these links."""
     arrays = severity.Network(
         network.n_line,
         network.row_start,
@@ -41,7 +41,7 @@ def propagated(
         checks.number("tolerance", tolerance, at_least=0, at_most=0.5),
         checks.integer("max_depth", max_depth, at_most=100_000),
     )
-    result = run_job(job, len(links), label="Severity", unit="link", **running)
+    result = run_job(job, len(links), label="Severity", unit="link", **how)
     if not result["decayed"].all():
         warn(
             f"what follows {counted((~result['decayed']).sum(), 'link')} had not died out at depth "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,12 @@ import pandas as pd
 from cascade import checks
 from cascade.errors import InputError, counted
 from cascade.grid import Grid
-from cascade.io.files import StrPath
 from cascade.io.store import Storable, Tree
 from cascade.io.tables import TableSource
-from cascade.jobs import run_job
-from cascade.models.outage_sets import outage_sets
-from cascade.models.overload import Simulator
+from cascade.jobs import RunOptions, takes_run_options
 from cascade.models.recording.components import Components
 from cascade.models.recording.events import Events
 from cascade.models.recording.outage_log import read_outage_log
-from cascade.models.recording.overload import OverloadRecording
 from cascade.models.recording.plots import plot_sizes
 from cascade.models.recording.tables import read_events
 from kernels.jit import Floats, Ints
@@ -113,41 +109,37 @@ class Records(Storable):
         return cls(*read, {"source": "outage log", **gaps})
 
     @classmethod
+    @takes_run_options
     def from_simulator(
         cls,
-        simulator: Simulator,
+        simulator: Any,
         sets: Any = None,
         *,
         buses: Any = None,
         generators: Any = None,
         least_shed_mw: float = 1e-6,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> Self:
-        """Run overload cascades. Shed load is in the generation after the outages that cause it.
+        """Run cascades. Shed load is in the generation after the outages that cause it.
 
         Args:
-            sets, buses, generators: The initial outages, as for `Simulator.run_many`.
+            simulator: Any `CascadeModel`.
+            sets, buses, generators: The initial outages, as for its `run_sets`.
             least_shed_mw: A bus gets an event once it has shed this much more. An island sheds
                 at all its buses at once, so a higher value saves much memory on a large grid.
-            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
         """
-        checks.instance("simulator", simulator, Simulator, "read other cascades with from_frame")
+        if not hasattr(simulator, "_record"):
+            raise InputError(
+                f"records need the trips of each generation, which a {type(simulator).__name__} "
+                "does not give; use a simulator such as cascade.Simulator or your own "
+                "cascade.CascadeModel, or read other cascades with from_frame"
+            )
         least_shed_mw = checks.number("least_shed_mw", least_shed_mw, above=0)
-        given = outage_sets(simulator.grid, sets, buses, generators)
-        arrays = run_job(
-            OverloadRecording(simulator, given, least_shed_mw),
-            given.n_sets,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            unit="cascade",
-        )
-        origin = {"source": "overload", **simulator._engine.options, "least_shed_mw": least_shed_mw}
-        return cls(Events(**arrays), Components.of_grid(simulator.grid), origin)
+        events = Events(**simulator._record((sets, buses, generators), least_shed_mw, how))
+        origin = {"source": simulator._KIND or simulator.name, **simulator._settings}
+        origin.pop("simulator", None)
+        components = Components.of_grid(simulator.grid)
+        return cls(events, components, origin | {"least_shed_mw": least_shed_mw})
 
     @property
     def grid(self) -> Grid | None:

@@ -1,4 +1,4 @@
-"""What the overload simulator returns."""
+"""One cascade, and the outcomes of many."""
 
 from __future__ import annotations
 
@@ -56,6 +56,11 @@ class Run(Result):
     island: Ints
     output_mw: Floats
     tripped_generators: Ints
+
+    @property
+    def trip_times_s(self) -> Floats:
+        """`trip_times`, under a name with its unit."""
+        return self.trip_times
 
     def to_frame(self) -> pd.DataFrame:
         """One row per outage or trip, with the load shed in all by the end of its generation."""

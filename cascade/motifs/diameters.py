@@ -7,15 +7,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from cascade import checks, memory
 from cascade.errors import InputError
 from cascade.grid import Grid
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, stage_checkpoint
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    for_stage,
+    run_job,
+    takes_run_options,
+)
 from cascade.motifs.counting import count_sets
 from cascade.motifs.graph import LineGraph
 from cascade.motifs.patterns import IS_CONNECTED, NAMES, NUMBERS, PATTERNS, SIZES, checked_size
@@ -34,6 +40,7 @@ _MOST_GAP = np.iinfo(np.uint16).max
 _SMALL_WORK = 10**6
 
 
+@takes_run_options
 def census(
     grid: Grid,
     *,
@@ -42,10 +49,7 @@ def census(
     exact_limit: int = EXACT_LIMIT,
     samples: int = SAMPLES,
     seed: int = 0,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """The `count` of the sets of `k` branches, 1 to 4, by `pattern` and `diameter`.
 
@@ -55,14 +59,12 @@ def census(
     Args:
         lines_only: As for `classify`, which defines the diameter.
         samples, seed: For the patterns that are sampled.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Each pattern
-            that takes a while has its own checkpoint: "run-line+line.h5" for "run.h5".
+        checkpoint: Each pattern that takes a while has its own: "run-line+line.h5" for "run.h5".
     """
     import pandas as pd
 
     graph, patterns = LineGraph(grid, lines_only), np.flatnonzero(checked_size(k) == SIZES)
-    running = {"threads": threads, "executor": executor, "progress": progress}
-    taker = CensusTaker(graph, exact_limit, samples, seed, checkpoint, running)
+    taker = CensusTaker(graph, exact_limit, samples, seed, how)
     counts, errors = taker.histograms(patterns)
     rows, bins = np.nonzero(counts)
     return pd.DataFrame(
@@ -77,27 +79,16 @@ def census(
 
 
 class CensusTaker:
-    """Histograms of the diameter. Bin d holds diameter d, and the last one NO_PATH.
-
-    Args:
-        running: The `threads`, `executor` and `progress` of each pattern's job.
-    """
+    """Histograms of the diameter. Bin d holds diameter d, and the last one NO_PATH."""
 
     def __init__(
-        self,
-        graph: LineGraph,
-        exact_limit: int,
-        samples: int,
-        seed: int,
-        checkpoint: StrPath | None,
-        running: dict[str, Any],
+        self, graph: LineGraph, exact_limit: int, samples: int, seed: int, how: RunOptions
     ) -> None:
-        self._graph, self._running = graph, running
+        self._graph, self._how = graph, for_stage(how)
         self._exact_limit = checks.integer("exact_limit", exact_limit)
         self._samples = checks.integer("samples", samples, at_least=2, at_most=10**6)
         self._seed = checks.integer("seed", seed)
-        self._checkpoint = stage_checkpoint(checkpoint)
-        self._threads = thread_count(running["threads"])
+        self._threads = thread_count(how["threads"])
 
     @property
     def diameters(self) -> Ints:
@@ -144,10 +135,8 @@ class CensusTaker:
         return self._run(counting, anchors, NAMES[pattern])["counts"], np.zeros(bins)
 
     def _run(self, job: Job, count: int, pattern: str, stage: str | None = None) -> Arrays:
-        checkpoint = stage_checkpoint(self._checkpoint, pattern, stage)
-        return run_job(
-            job, count, checkpoint=checkpoint, label=pattern, unit="place", **self._running
-        )
+        how = for_stage(self._how, pattern, stage)
+        return run_job(job, count, label=pattern, unit="place", **how)
 
     @cached_property
     def _totals(self) -> list[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,9 +22,15 @@ from cascade.errors import (
 from cascade.faults.impacts import ImpactModel
 from cascade.faults.sets import set_sizes
 from cascade.grid import Grid
-from cascade.io.files import StrPath
 from cascade.io.store import Storable, Tree
-from cascade.jobs import Arrays, Job, function_name, run_job
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    function_name,
+    run_job,
+    takes_run_options,
+)
 from cascade.motifs.dispatches import DispatchColumns, read_dispatches, with_quantities
 from cascade.motifs.plots import TERCILES, plot_parallel
 from cascade.motifs.rankings import evaluate
@@ -165,6 +171,7 @@ class DispatchRisk(Result, Storable):
         return cls(names=names, values=values, system_risk=risk, options=dict(tree["options"]))
 
 
+@takes_run_options
 def dispatch_risk(
     ranking: RiskRanking,
     dispatches: Any,
@@ -173,10 +180,7 @@ def dispatch_risk(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> DispatchRisk:
     """The system risk of a ranking's contingencies under each dispatch.
 
@@ -187,19 +191,12 @@ def dispatch_risk(
             load_mw_3 or load_mvar_3 (a bus number). The case gives all other values.
         impact: Your own function from the dispatched grid and a tuple of branch rows to it.
         decimal, encoding, sheet: Needed only where an error asks for them.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
     """
     checks.instance("ranking", ranking, RiskRanking, "get one from cascade.motifs.rank")
     headings, values = read_dispatches(dispatches, decimal=decimal, encoding=encoding, sheet=sheet)
     columns = DispatchColumns(ranking.grid, headings)
     risk = run_job(
-        _Dispatching(ranking, columns, values, impact),
-        len(values),
-        threads=threads,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-        unit="dispatch",
+        _Dispatching(ranking, columns, values, impact), len(values), unit="dispatch", **how
     )["system_risk"]
     unsolved = np.flatnonzero(np.isnan(risk))
     if len(unsolved) == len(risk):

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import counted
 from cascade.grid import Grid
-from cascade.io.files import StrPath
+from cascade.jobs import RunOptions, takes_run_options
 from cascade.motifs.counting import count_sets
 from cascade.motifs.diameters import EXACT_LIMIT, SAMPLES, CensusTaker
 from cascade.motifs.graph import LineGraph
@@ -84,6 +84,7 @@ def class_probability(model: MotifModel, patterns: Ints, diameters: Ints) -> Flo
     return table[patterns, diameters]
 
 
+@takes_run_options
 def fit(
     grid: Grid,
     observed: Any,
@@ -93,10 +94,7 @@ def fit(
     exact_limit: int = EXACT_LIMIT,
     samples: int = SAMPLES,
     seed: int = 0,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> MotifModel:
     """Fit P(set) = P(k) P(pattern | k) P(diameter | pattern) / the sets in that class.
 
@@ -107,11 +105,10 @@ def fit(
             initial outages count. Single lines are skipped.
         lines_only: As for `classify`. By default the choice of `screen`, or else False.
         branch_rows: For `Records` that name their lines: the branch row of each name.
-        exact_limit, samples, seed, threads, executor, checkpoint, progress: As for `census`.
+        exact_limit, samples, seed, checkpoint: As for `census`.
     """
     graph = graph_for(grid, observed, lines_only)
-    running = {"threads": threads, "executor": executor, "progress": progress}
-    taker = CensusTaker(graph, exact_limit, samples, seed, checkpoint, running)
+    taker = CensusTaker(graph, exact_limit, samples, seed, how)
     lines = observed_lines(graph, observed, branch_rows)
     patterns = graph.patterns(lines)
     shares = np.bincount(patterns, minlength=len(PATTERNS)) / len(patterns)
@@ -120,7 +117,7 @@ def fit(
     totals = np.array(count_sets(graph), float)
     classes = [(whole, np.full(len(whole), _ANY_DIAMETER), totals[whole], shares[whole])]
     if (apart := ~IS_CONNECTED[patterns]).any():
-        diameters = graph.diameters(lines[apart], threads)
+        diameters = graph.diameters(lines[apart], how["threads"])
         classes.append(_disconnected_classes(taker, shares, patterns[apart], diameters))
     pattern, diameter, count, share = map(np.concatenate, zip(*classes, strict=True))
     order = np.argsort(pattern, kind="stable")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +14,16 @@ from cascade.errors import InputError
 from cascade.faults.impacts import ImpactJob, ImpactModel
 from cascade.faults.sets import PADDING, as_tuple, set_sizes
 from cascade.grid import Grid
-from cascade.io.files import StrPath
 from cascade.io.store import Tree
-from cascade.jobs import Arrays, Job, function_name, run_job
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    function_name,
+    run_job,
+    takes_run_options,
+    without_checkpoint,
+)
 from cascade.motifs.observations import graph_for
 from cascade.motifs.patterns import NAMES, NUMBERS
 from cascade.motifs.probabilities import MotifModel, class_probability, fit
@@ -82,6 +89,7 @@ class RiskRanking(Ranking):
         }
 
 
+@takes_run_options
 def rank(
     grid: Grid,
     sets: Any = None,
@@ -93,10 +101,7 @@ def rank(
     machine_x_pu: ArrayLike | None = None,
     prefault: str = "ac",
     weights: str = "sensitivity",
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> RiskRanking:
     """Rank contingencies by motif probability times short-circuit impact.
 
@@ -107,10 +112,8 @@ def rank(
         impact: Your own: one value per set, or a function from a tuple of branch rows to it.
         lines_only: As for `classify`. By default the choice of the model or of `screen`.
         position, machine_x_pu, prefault, weights: As for `cascade.faults.impact`.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. The checkpoint
-            keeps the impacts.
+        checkpoint: It keeps the impacts.
     """
-    running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
     if isinstance(probability, MotifModel):
         lines_only = _lines_only_of(probability, grid, lines_only)
     graph, options = graph_for(grid, sets, lines_only), {}
@@ -119,24 +122,23 @@ def rank(
         model.prefault({})  # Fail now, rather than after a long screening.
         options = model.options
     if sets is None:
-        sets = screen(grid, lines_only=graph.lines_only, **running)
+        sets = screen(grid, lines_only=graph.lines_only, **without_checkpoint(how))
     elif isinstance(sets, Iterator):
         sets = list(sets)  # `fit` reads them again.
     members = _distinct(members_of(grid, sets))
     lines = graph.numbered(members)
-    patterns, diameters = graph.patterns(lines), graph.diameters(lines, threads)
+    patterns, diameters = graph.patterns(lines), graph.diameters(lines, how["threads"])
 
     if probability is None:
-        probability = fit(grid, sets, lines_only=graph.lines_only, **running)
+        probability = fit(grid, sets, lines_only=graph.lines_only, **without_checkpoint(how))
     if isinstance(probability, MotifModel):
         chances = class_probability(probability, patterns, diameters)
     else:
         chances = _checked_probabilities(probability, len(members))
-    running |= {"checkpoint": checkpoint, "label": "impact", "unit": "set"}
     if impact is None:
-        impacts, faulted = _short_circuit_impacts(model, members, running)
+        impacts, faulted = _short_circuit_impacts(model, members, how)
     else:
-        impacts, faulted = _own_impacts(impact, members, running), np.full(len(members), PADDING)
+        impacts, faulted = _own_impacts(impact, members, how), np.full(len(members), PADDING)
     return RiskRanking(
         grid=grid,
         members=members,
@@ -179,17 +181,19 @@ def _checked_probabilities(values: Any, count: int) -> Floats:
 
 
 def _short_circuit_impacts(
-    model: ImpactModel, members: Ints, running: dict[str, Any]
+    model: ImpactModel, members: Ints, how: RunOptions
 ) -> tuple[Floats, Ints]:
     job = ImpactJob(model, members, members.shape[1])
-    by_fault = run_job(job, len(members), **running)["impact"]
+    by_fault = run_job(job, len(members), label="impact", unit="set", **how)["impact"]
     worst = members[np.arange(len(members)), by_fault.argmax(axis=1)]
     return by_fault.sum(axis=1) / set_sizes(members), worst
 
 
-def _own_impacts(impact: Any, members: Ints, running: dict[str, Any]) -> Floats:
+def _own_impacts(impact: Any, members: Ints, how: RunOptions) -> Floats:
     if callable(impact):
-        return run_job(_OwnImpact(impact, members), len(members), **running)["impact"]
+        return run_job(
+            _OwnImpact(impact, members), len(members), label="impact", unit="set", **how
+        )["impact"]
     return per_set("impact", impact, len(members))
 
 

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,14 @@ from cascade.faults.sets import PADDING, as_tuple
 from cascade.flow.network import singular_error
 from cascade.flow.system import MIN_RAMP_MW, RAMP_SHARE, DcSystem
 from cascade.grid import Grid
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, function_name, run_job
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    function_name,
+    run_job,
+    takes_run_options,
+)
 from cascade.motifs.graph import LineGraph
 from cascade.motifs.patterns import checked_size
 from cascade.motifs.rankings import Ranking, SetFunction, evaluate, members_of
@@ -26,6 +32,7 @@ from kernels.motifs.screening import write_combinations, write_loadings
 THRESHOLD = 0.8
 
 
+@takes_run_options
 def screen(
     grid: Grid,
     *,
@@ -34,10 +41,7 @@ def screen(
     connected: bool = False,
     lines_only: bool = False,
     loading: SetFunction | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> Ranking:
     """The sets of `k` branches whose outage loads some branch above `threshold`, by that loading.
 
@@ -48,7 +52,6 @@ def screen(
         connected: Try only the sets that hang together, which are few even on a large grid.
         lines_only: Let no transformer fail. Their loading still counts.
         loading: Your own function from a tuple of branch rows to the loading.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
     """
     graph = LineGraph(grid, lines_only)
     sizes = sorted({checked_size(size) for size in checks.integers("k", k).ravel()})
@@ -58,25 +61,21 @@ def screen(
     sets = _connected(graph, sizes) if connected else _Combinations(graph.rows, sizes)
     job = _Screening(grid, sets, threshold, loading)
     job.warn_if_loaded_already()
-    running = {"threads": threads, "executor": executor, "checkpoint": checkpoint}
-    found = job.run(progress=progress, **running)
+    found = job.run(how)
     options = {"k": np.array(sizes), "threshold": threshold, "tried": len(sets)}
     options |= {"connected": bool(connected), "lines_only": lines_only}
     return Ranking(grid=grid, measure="loading", options=options, **found)
 
 
+@takes_run_options
 def overload_ranking(
     grid: Grid,
     sets: Any,
-    *,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> Ranking:
     """These sets by the worst loading that their outage leaves, as `screen` measures it."""
     job = _Screening(grid, members_of(grid, sets), threshold=-1.0, loading=None)  # All pass.
-    found = job.run(threads=threads, executor=executor, checkpoint=checkpoint, progress=progress)
+    found = job.run(how)
     return Ranking(grid=grid, measure="loading", **found)
 
 
@@ -157,9 +156,9 @@ class _Screening(Job):
                     f"outage, so nearly every set will pass the threshold of {self._threshold:g}"
                 )
 
-    def run(self, **running: Any) -> dict[str, Any]:
+    def run(self, how: RunOptions) -> dict[str, Any]:
         """The `members` and `score` of the sets that pass."""
-        return run_job(self, len(self._sets), label="screening", unit="set", **running)
+        return run_job(self, len(self._sets), label="screening", unit="set", **how)
 
     def identity(self) -> dict[str, Any]:
         sets: Any = self._sets

@@ -2,20 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, seed_for
-from cascade.models.overload import Simulator
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
+from cascade.models.functions import AnySimulator, as_model
+from cascade.models.interface import CascadeModel, search_identity
 from cascade.risk.malignancies import SET_COLUMNS, Malignancies, SetsOfSize
-from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
 from cascade.runner import Worker, random_key
 from kernels.jit import Floats, Ints
-from kernels.risk.chemistry import Plan, new_memo, new_trials
+from kernels.risk.chemistry import Memo, Plan, Trials, new_memo, new_trials, propose, report
 
 DEFAULT_TRIALS = 2_000
 DEFAULT_DRAWS = 20
@@ -33,13 +39,13 @@ class _Trials(Job):
 
     name = "random_chemistry"
 
-    oracle: Oracle
+    model: CascadeModel
     plan: Plan
     seed: int
 
     def identity(self) -> dict[str, Any]:
         scheme = " ".join(map(str, self.plan.scheme))
-        return self.oracle.identity() | {
+        return search_identity(self.model) | {
             "seed": self.seed,
             "scheme": scheme,
             "draws": self.plan.draws,
@@ -50,7 +56,7 @@ class _Trials(Job):
 
         def work(first: int, end: int) -> Arrays:
             trials = new_trials(self.plan, first, end)
-            self.oracle.run_trials(self.plan, trials, memo)
+            self._run(trials, memo)
             ended = np.flatnonzero(trials.found[:, 0] >= 0)
             sets, place, counts = np.unique(
                 trials.found[ended], axis=0, return_index=True, return_counts=True
@@ -76,26 +82,31 @@ class _Trials(Job):
         }
         return vars(distinct) | totals
 
+    def _run(self, trials: Trials, memo: Memo) -> None:
+        if self.model._shortcuts is not None:
+            self.model._shortcuts.run_trials(self.plan, trials, memo)
+            return
+        while size := propose(self.plan, trials):
+            report(self.plan, trials, self.model._shed_mw(trials.proposal[None, :size])[0])
+
     def _full_sheds_mw(self, sets: Ints, shed_mw: Floats) -> Floats:
         """Fill in the sets of the last level's size, whose cascades were stopped early."""
         stopped = np.isnan(shed_mw)
-        shed_mw[stopped] = self.oracle.shed_here_mw(sets[stopped])
+        shed_mw[stopped] = self.model._shed_mw(sets[stopped])
         return shed_mw
 
 
+@takes_run_options
 def random_chemistry(
-    simulator: Simulator | ShedFunction,
+    simulator: AnySimulator,
     *,
     trials: int = DEFAULT_TRIALS,
     seed: int | None = None,
     scheme: Sequence[int] | None = None,
     draws: int = DEFAULT_DRAWS,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
+    **how: Unpack[RunOptions],
 ) -> Malignancies:
     """Search for malignancies by Random Chemistry (Clarfeld and others, section 2.2).
 
@@ -103,44 +114,41 @@ def random_chemistry(
     that still do. It ends with the smallest subset of the last one that blacks out.
 
     Args:
-        simulator: A `Simulator`, or your own function that takes an array of branch rows and
-            returns the load shed in MW (or an object with `shed_mw`).
+        simulator: Any `CascadeModel`, or your own function that takes an array of branch rows and
+            returns the load shed in MW (or an object with `shed_mw`). A function gets one thread
+            by default.
         seed: The same seed gives the same result on any number of threads. By default a fresh
             one, which the result reports.
         scheme: The falling set sizes, such as [80, 40, 20, 14, 10, 7, 5]. By default chosen from
             the number of branches.
         draws: The sets drawn of each size, the first included, before a trial aborts.
-        threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. Your own
-            function gets one thread by default. To extend a search, ask for more trials with
-            the same checkpoint.
+        checkpoint: To extend a search, ask for more trials with the same one.
         n_branch: For your own function: how many branches can fail.
         blackout_mw: For your own function: the load shed from which on it is a blackout.
     """
-    oracle = oracle_for(simulator, n_branch=n_branch, blackout_mw=blackout_mw, threads=threads)
-    trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, checkpoint)
+    model = as_model(simulator, n_branch, blackout_mw)
+    how = model._running(how)
+    trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, how["checkpoint"])
     plan = Plan(
-        candidates=oracle.candidates,
-        scheme=_checked_scheme(scheme, len(oracle.candidates)),
+        candidates=model._candidates,
+        scheme=_checked_scheme(scheme, len(model._candidates)),
         draws=checks.integer("draws", draws, at_least=1),
         key=random_key(seed),
-        blackout_mw=oracle.least_blackout_mw,
+        blackout_mw=model._least_blackout_mw,
     )
 
     found = run_job(
-        _Trials(oracle, plan, seed),
+        _Trials(model, plan, seed),
         trials,
-        threads=oracle.threads,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
         label="Random Chemistry",
         unit="trial",
+        **how,
     )
     return Malignancies(
-        grid=oracle.grid,
-        n_branch=oracle.n_branch,
-        blackout_mw=oracle.blackout_mw,
-        options=oracle.options,
+        grid=model.grid,
+        n_branch=model._n_branch,
+        blackout_mw=model.blackout_mw,
+        options=dict(model._settings),
         simulations=int(found["simulations"][0]),
         trials=trials,
         seeds=(seed,),

@@ -12,13 +12,12 @@ from cascade import checks
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import sum_by
-from cascade.models.overload import Simulator
+from cascade.models.functions import AnySimulator
 from cascade.plotting.maps import branch_map
 from cascade.results import Result, read_only
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
 from cascade.risk.malignancies import Malignancies, located_grid
-from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import CorrelationFunction, OutageModel
 from cascade.risk.set_sizes import SetSize, set_size
 from kernels.jit import Floats
@@ -121,7 +120,7 @@ def estimate(
     length_km: float | Assumed | None = AS_ASSUMED,
     correlation: CorrelationFunction | None = None,
     grid: Grid | None = None,
-    simulator: Simulator | ShedFunction | None = None,
+    simulator: AnySimulator | None = None,
     max_size: int | Assumed | None = AS_ASSUMED,
     threads: int | None = None,
 ) -> Risk:
@@ -150,7 +149,7 @@ def estimate(
 
 def set_sizes(
     found: Malignancies,
-    simulator: Simulator | ShedFunction | None,
+    simulator: AnySimulator | None,
     max_size: int | None,
     threads: int | None,
 ) -> dict[int, SetSize]:
@@ -171,7 +170,7 @@ class Assessment:
         self,
         found: Malignancies,
         grid: Grid | None,
-        simulator: Simulator | ShedFunction | None,
+        simulator: AnySimulator | None,
         max_size: int | None,
         threads: int | None,
     ) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -13,8 +13,11 @@ from cascade.errors import InputError, counted
 from cascade.flow.balancing import with_change
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
-from cascade.io.files import StrPath
-from cascade.jobs import stage_checkpoint
+from cascade.jobs import (
+    RunOptions,
+    for_stage,
+    takes_run_options,
+)
 from cascade.models.overload import Simulator
 from cascade.results import Result
 from cascade.risk import drawing
@@ -69,6 +72,7 @@ class RiskByLoad(Result):
         return f"RiskByLoad({counted(len(self.load_scales), 'level')})"
 
 
+@takes_run_options
 def risk_by_load(
     grid: Grid,
     *,
@@ -78,10 +82,7 @@ def risk_by_load(
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
     search: Callable[[Grid], Malignancies] | None = None,
     max_size: int | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> RiskByLoad:
     """At each level: scale the loads, dispatch N-1 securely, search, and tabulate the risk.
 
@@ -103,23 +104,24 @@ def risk_by_load(
     outage_models(grid, outage_probability, rho0, length_km)
     if max_size is not None:
         checks.integer("max_size", max_size, at_least=1)
-    if search is not None and (not callable(search) or executor or checkpoint):
+    if search is not None and (not callable(search) or how["executor"] or how["checkpoint"]):
         raise InputError("search must be a function, with its own executor and checkpoint")
     outages = {"rho0": rho0, "length_km": length_km, "outage_probability": outage_probability}
-    how: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
 
     unserved_mw, searches, tables = [], [], []
     for scale in scales:
         dispatched = dispatch(_scaled(grid, scale), secure=True)
         if search is None:
-            kept = stage_checkpoint(checkpoint, f"load{scale}")
-            found = exhaustive_search(Simulator(dispatched.grid), k=2, checkpoint=kept, **how)
+            stage = for_stage(how, f"load{scale}")
+            found = exhaustive_search(Simulator(dispatched.grid), k=2, **stage)
         else:
             found = search(dispatched.grid)
         unserved_mw.append(float(dispatched.shed_mw.clip(min=0).sum()))
         searches.append(found)
         tables.append(
-            risk_table(found, grid=dispatched.grid, max_size=max_size, threads=threads, **outages)
+            risk_table(
+                found, grid=dispatched.grid, max_size=max_size, threads=how["threads"], **outages
+            )
         )
     return RiskByLoad(
         load_scales=tuple(scales),

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError, counted, warn
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, seed_for
-from cascade.models.overload import Simulator
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
+from cascade.models.functions import AnySimulator, as_model
+from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
-from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
 from cascade.risk.outage_model import CorrelationFunction, OutageModel
 from cascade.risk.outage_states import CorrelatedStates, IndependentStates, Outages
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
@@ -56,8 +62,9 @@ class MonteCarloRisk(Result):
         return f"MonteCarloRisk({self.risk_mw:.4g} MW in [{low:.4g}, {high:.4g}], {blackouts})"
 
 
+@takes_run_options
 def monte_carlo(
-    simulator: Simulator | ShedFunction,
+    simulator: AnySimulator,
     *,
     samples: int = 1_000_000,
     seed: int | None = None,
@@ -66,12 +73,9 @@ def monte_carlo(
     rho0: float = 0.0,
     length_km: float | None = None,
     correlation: CorrelationFunction | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
+    **how: Unpack[RunOptions],
 ) -> MonteCarloRisk:
     """Estimate the risk without a search, as a cross-check. Sets of every size count.
 
@@ -80,34 +84,32 @@ def monte_carlo(
     Args:
         samples: The states to draw; rounded up to whole thousands.
     """
-    oracle = oracle_for(simulator, n_branch=n_branch, blackout_mw=blackout_mw, threads=threads)
+    model = as_model(simulator, n_branch, blackout_mw)
+    how = model._running(how)
     blocks = -(-checks.integer("samples", samples, at_least=1) // _BLOCK)
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
-    if len(oracle.candidates) == 0:
+    if len(model._candidates) == 0:
         raise InputError("the grid has no branch in service, so none can fail")
-    model = OutageModel(
-        oracle.grid or oracle.n_branch,
+    outages = OutageModel(
+        model.grid or model._n_branch,
         outage_probability=outage_probability,
         rho0=rho0,
         length_km=length_km,
         correlation=correlation,
     )
-    seed = seed_for(seed, checkpoint)
-    states = IndependentStates if model.is_independent else CorrelatedStates
+    seed = seed_for(seed, how["checkpoint"])
+    states = IndependentStates if outages.is_independent else CorrelatedStates
     found = run_job(
-        _Blocks(oracle, states(model, oracle.candidates), seed),
+        _Blocks(model, states(outages, model._candidates), seed),
         blocks,
-        threads=oracle.threads,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
         label="Monte Carlo",
         unit="thousand",
+        **how,
     )
     shed_mw, samples = found["shed_mw"], blocks * _BLOCK
     if len(shed_mw) < _FEW_BLACKOUTS:
         warn(f"{samples:,} samples met only {counted(len(shed_mw), 'blackout')}; draw more")
-    whole_mw = np.inf if oracle.grid is None else oracle.grid.total_load_mw
+    whole_mw = np.inf if model.grid is None else model.grid.total_load_mw
     low_mw, high_mw = _interval_of_sum(shed_mw, whole_mw, confidence)
     return MonteCarloRisk(
         risk_mw=float(shed_mw.sum() / samples),
@@ -126,20 +128,23 @@ class _Blocks(Job):
 
     name = "monte_carlo"
 
-    oracle: Oracle
+    model: CascadeModel
     states: IndependentStates | CorrelatedStates
     seed: int
 
     def identity(self) -> dict[str, Any]:
-        return self.oracle.identity() | {"seed": self.seed, "outage_model": self.states.identity()}
+        return search_identity(self.model) | {
+            "seed": self.seed,
+            "outage_model": self.states.identity(),
+        }
 
     def new_worker(self) -> Worker[Arrays]:
         # Most states that have any outage have just one.
-        single_mw = np.full(self.oracle.n_branch, np.nan)
+        single_mw = np.full(self.model._n_branch, np.nan)
 
         def work(first: int, end: int) -> Arrays:
             shed_mw, sizes = self._simulate(self._draw(first, end), single_mw)
-            blackouts = shed_mw >= self.oracle.least_blackout_mw
+            blackouts = shed_mw >= self.model._least_blackout_mw
             return {"shed_mw": shed_mw[blackouts], "n_outages": sizes[blackouts]}
 
         return work
@@ -158,11 +163,11 @@ class _Blocks(Job):
         sizes = np.diff(starts, append=len(outages.sample))
         singles = outages.branch[starts[sizes == 1]]
         new = np.unique(singles[np.isnan(single_mw[singles])])
-        single_mw[new] = self.oracle.shed_here_mw(new[:, None])
+        single_mw[new] = self.model._shed_mw(new[:, None])
         shed_mw = single_mw[outages.branch[starts]]
         for size in np.unique(sizes[sizes > 1]):
             sets = outages.branch[starts[sizes == size, None] + np.arange(size)]
-            shed_mw[sizes == size] = self.oracle.shed_here_mw(sets)
+            shed_mw[sizes == size] = self.model._shed_mw(sets)
         return shed_mw, sizes
 
 

@@ -10,20 +10,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError, warn
 from cascade.grid.topology import sum_by
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, seed_for
-from cascade.models.overload import Simulator
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+    without_checkpoint,
+)
+from cascade.models.functions import AnySimulator, as_model
+from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
 from cascade.risk.exhaustive import NO_BRANCHES, NO_PAIRS, Enumeration, single_malignancies
 from cascade.risk.extending import Extender, pair_keys, pairs_within
-from cascade.risk.oracles import Oracle, ShedFunction, oracle_for
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
 from cascade.runner import Worker
 from kernels.jit import Floats, Ints
@@ -78,20 +85,18 @@ class TripleEstimate(Result):
         )
 
 
+@takes_run_options
 def sample_triples(
-    simulator: Simulator | ShedFunction,
+    simulator: AnySimulator,
     *,
     samples: int = 500,
     seed: int | None = None,
     confidence: float = 0.95,
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
     joint_probability: Callable[[Ints], Floats] | None = None,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
+    **how: Unpack[RunOptions],
 ) -> TripleEstimate:
     """Estimate how many N-3 malignancies there are, and their risk, without bias.
 
@@ -103,14 +108,17 @@ def sample_triples(
         joint_probability: For dependent outages instead: a function from an (n, 3) array of branch
             rows to the n probabilities that all three are out.
     """
-    oracle = oracle_for(simulator, n_branch=n_branch, blackout_mw=blackout_mw, threads=threads)
-    samples, seed = checks.integer("samples", samples, at_least=2), seed_for(seed, checkpoint)
+    model = as_model(simulator, n_branch, blackout_mw)
+    how = model._running(how)
+    samples, seed = (
+        checks.integer("samples", samples, at_least=2),
+        seed_for(seed, how["checkpoint"]),
+    )
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
-    probability_of = _probability_function(oracle, outage_probability, joint_probability)
-    how = {"threads": oracle.threads, "executor": executor, "progress": progress}
+    probability_of = _probability_function(model, outage_probability, joint_probability)
 
-    job = _Samples.after_pair_search(oracle, seed, how)
-    found = run_job(job, samples, checkpoint=checkpoint, label="N-3 samples", unit="pair", **how)
+    job = _Samples.after_pair_search(model, seed, without_checkpoint(how))
+    found = run_job(job, samples, label="N-3 samples", unit="pair", **how)
     if (hits := len(np.unique(found["sample"]))) < _FEW_HITS:
         warn(
             f"only {hits} of {samples:,} samples led to a malignancy, too few for a sound interval"
@@ -142,10 +150,10 @@ def sample_triples(
 
 
 def _probability_function(
-    oracle: Oracle, outage_probability: Any, joint_probability: Callable[[Ints], Floats] | None
+    model: CascadeModel, outage_probability: Any, joint_probability: Callable[[Ints], Floats] | None
 ) -> Callable[[Ints], Floats]:
     """From triples to the checked probability that each is out."""
-    by_row = outage_probabilities(outage_probability, oracle.n_branch, oracle.candidates)
+    by_row = outage_probabilities(outage_probability, model._n_branch, model._candidates)
     if joint_probability is None:
         return lambda sets: by_row[sets].prod(axis=1)
     if not callable(joint_probability):
@@ -204,19 +212,19 @@ class _Samples(Job):
     seed: int
 
     @classmethod
-    def after_pair_search(cls, oracle: Oracle, seed: int, how: dict[str, Any]) -> _Samples:
+    def after_pair_search(cls, model: CascadeModel, seed: int, how: RunOptions) -> _Samples:
         """Search all pairs: stressed ones guide the draws, and malignant ones are skipped."""
-        free = single_malignancies(oracle)[1]
+        free = single_malignancies(model, how)[1]
         if len(free) < 3:
             raise InputError("fewer than three branches can be part of an N-3 malignancy")
-        extender = Extender.of(oracle, free, NO_PAIRS, keep_stressed=True)
-        pairs = Enumeration(extender, 2, NO_BRANCHES).run(**how)
-        malignant = pairs["shed_mw"] >= oracle.least_blackout_mw
-        proposal = _Proposal.of(pairs["sets"][~malignant], free, oracle.n_branch)
-        return cls(Extender.of(oracle, free, pairs["sets"][malignant]), proposal, seed)
+        extender = Extender.of(model, free, NO_PAIRS, how, keep_stressed=True)
+        pairs = Enumeration(extender, 2, NO_BRANCHES).run(how)
+        malignant = pairs["shed_mw"] >= model._least_blackout_mw
+        proposal = _Proposal.of(pairs["sets"][~malignant], free, model._n_branch)
+        return cls(Extender.of(model, free, pairs["sets"][malignant], how), proposal, seed)
 
     def identity(self) -> dict[str, Any]:
-        return self.extender.oracle.identity() | {
+        return search_identity(self.extender.model) | {
             "seed": self.seed,
             "proposal": vars(self.proposal),
         }

@@ -11,12 +11,12 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.io.store import alike
-from cascade.models.overload import Simulator
+from cascade.models.functions import AnySimulator
+from cascade.models.interface import CascadeModel
 from cascade.results import Result
 from cascade.risk import drawing
 from cascade.risk.exhaustive import exhaustive_search
 from cascade.risk.malignancies import NO_TRIAL, Malignancies, check_search
-from cascade.risk.oracles import ShedFunction
 from kernels.jit import Ints
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def set_size(
     found: Malignancies,
     *,
     k: int = 3,
-    simulator: Simulator | ShedFunction | None = None,
+    simulator: AnySimulator | None = None,
     threads: int | None = None,
 ) -> SetSize:
     """Estimate how many malignancies of size `k` there are, from how Random Chemistry met them.
@@ -124,7 +124,7 @@ def _chao(counts: Ints) -> float:
 
 
 def _top_share(
-    found: Malignancies, sets: Ints, simulator: Simulator | ShedFunction, threads: int | None
+    found: Malignancies, sets: Ints, simulator: AnySimulator, threads: int | None
 ) -> tuple[Ints, float]:
     """The k - 1 branches that most of `sets` hold, and the share of all such sets that is there."""
     k = sets.shape[1]
@@ -132,10 +132,8 @@ def _top_share(
     distinct, counts = np.unique(subsets, axis=0, return_counts=True)
     top = distinct[counts.argmax()]
     own: dict[str, Any] = {}
-    if isinstance(simulator, Simulator):
-        if not (
-            alike(simulator.grid, found.grid) and alike(simulator._engine.options, found.options)
-        ):
+    if isinstance(simulator, CascadeModel):
+        if not (alike(simulator.grid, found.grid) and alike(simulator._settings, found.options)):
             raise InputError("the simulator's grid or options are not those that were searched")
     else:
         own = {"n_branch": found.n_branch, "blackout_mw": found.blackout_mw}

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError
 from cascade.grid import Grid
-from cascade.models.overload import Simulator
+from cascade.models.functions import AnySimulator
 from cascade.results import Result
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumptions
 from cascade.risk.estimation import Assessment, Risk
 from cascade.risk.malignancies import Malignancies, located_grid
-from cascade.risk.oracles import ShedFunction
 from cascade.risk.outage_model import OutageModel
 
 if TYPE_CHECKING:
@@ -58,7 +57,7 @@ def risk_table(
     length_km: ArrayLike = DEFAULT_LENGTHS_KM,
     outage_probability: Any = AS_ASSUMED,
     grid: Grid | None = None,
-    simulator: Simulator | ShedFunction | None = None,
+    simulator: AnySimulator | None = None,
     max_size: int | None = 3,
     threads: int | None = None,
 ) -> RiskTable:

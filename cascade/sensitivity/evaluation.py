@@ -3,14 +3,20 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, function_name, run_job
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    function_name,
+    run_job,
+    takes_run_options,
+)
 from cascade.runner import Worker, stop_if_cancelled
 from cascade.sensitivity.designs import Design
 from cascade.sensitivity.outputs import check_finite, real_array
@@ -20,34 +26,26 @@ from kernels.jit import Floats
 Model = Callable[[dict[str, Any]], Any]
 
 
+@takes_run_options
 def evaluate(
     model: Model,
     design: Design,
-    *,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> Floats:
     """The number, vector or matrix that `model` returns for each run's `design.inputs`."""
     job = _NumbersJob(model, design)
-    options = {"threads": threads, "executor": executor, "checkpoint": checkpoint}
-    return run_job(job, design.n_runs, **options, progress=progress)["outputs"]
+    return run_job(job, design.n_runs, **how)["outputs"]
 
 
+@takes_run_options
 def evaluate_sequences(
     model: Model,
     design: Design,
-    *,
-    threads: int | None = None,
-    executor: Any = None,
-    checkpoint: StrPath | None = None,
-    progress: bool = False,
+    **how: Unpack[RunOptions],
 ) -> list[list[Relay]]:
     """The sequence of relays that `model` returns for each run's `design.inputs`."""
     job = _SequencesJob(model, design)
-    options = {"threads": threads, "executor": executor, "checkpoint": checkpoint}
-    lines = run_job(job, design.n_runs, **options, progress=progress)["outputs"].tobytes()
+    lines = run_job(job, design.n_runs, **how)["outputs"].tobytes()
     return [json.loads(line) for line in lines.splitlines()]
 
 

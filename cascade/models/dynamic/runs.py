@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # In the order of the kernels' codes.
 OUTCOMES = ("settled", "unsettled", "collapsed", "not_converged", "no_power_flow")
-_COMPLETE = OUTCOMES[:2]
+COMPLETE = OUTCOMES[:2]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,9 +89,14 @@ class Run(Result):
     trajectories: Trajectories | None = None
 
     @property
+    def trip_times_s(self) -> Floats:
+        """`trip_times`, under a name with its unit."""
+        return self.trip_times
+
+    @property
     def failed(self) -> bool:
         """Whether the run collapsed, did not converge or had no operating point."""
-        return self.outcome not in _COMPLETE
+        return self.outcome not in COMPLETE
 
     @property
     def sequence(self) -> list[str]:
@@ -144,9 +149,14 @@ class Runs(Result, Storable):
     trip_times: Floats
 
     @property
+    def trip_times_s(self) -> Floats:
+        """`trip_times`, under a name with its unit."""
+        return self.trip_times
+
+    @property
     def failed(self) -> Flags:
         """Which runs collapsed, did not converge or had no operating point."""
-        return ~np.isin(self.outcome, _COMPLETE)
+        return ~np.isin(self.outcome, COMPLETE)
 
     @property
     def sequences(self) -> list[list[str]]:

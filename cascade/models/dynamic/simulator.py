@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,21 @@ from numpy.typing import ArrayLike
 from cascade import checks, memory
 from cascade.errors import InputError, NumericalError, listing, warn
 from cascade.flow.ac import AcFlow
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job
+from cascade.grid import Grid
+from cascade.io.store import fingerprint
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    takes_run_options,
+)
 from cascade.models.dynamic.devices import time_constants_s
 from cascade.models.dynamic.model import Model, Plan
-from cascade.models.dynamic.runs import OUTCOMES, Run, Runs, Trajectories
-from cascade.models.dynamic.scenarios import Event, Outage, Scenario, as_scenario
-from cascade.models.dynamic.system import System
+from cascade.models.dynamic.runs import COMPLETE, OUTCOMES, Run, Runs, Trajectories
+from cascade.models.dynamic.scenarios import Event, GeneratorOutage, Outage, Scenario, as_scenario
+from cascade.models.dynamic.system import TABLES, System
+from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.runner import Worker, stop_if_cancelled
 from kernels.dynamic import layout
 from kernels.dynamic.run import advance
@@ -49,16 +57,22 @@ class _Ending(NamedTuple):
     max_angle_deg: Floats
     trips: Ints
     trip_times: Floats
+    load_shed_mw: Floats  # by load; no field of a `Run`
 
 
-class Simulator:
+class Simulator(CascadeModel):
     """Simulates a system from its AC power flow. Threads may share one.
 
     Args:
         step_s: Of the fourth-order Runge-Kutta method. Steps are cut short to meet each switching.
         duration_s: When a run ends at the latest.
         settle: Whether to skip ahead while nothing moves, and to end once nothing more is due.
+        blackout_share: The share of the load whose loss counts as a blackout in a search.
     """
+
+    name = "time-domain simulation"
+    thread_safe = True
+    _KIND = "dynamic"
 
     def __init__(
         self,
@@ -67,6 +81,7 @@ class Simulator:
         step_s: float = STEP_S,
         duration_s: float = DURATION_S,
         settle: bool = True,
+        blackout_share: float = BLACKOUT_SHARE,
     ) -> None:
         checks.instance("system", system, System, "make one with cascade.dynamic.System(grid, ...)")
         step_s = checks.number("step_s", step_s, at_least=_MIN_STEP_S)
@@ -78,6 +93,8 @@ class Simulator:
             "duration_s": duration_s,
             "settle": checks.flag("settle", settle),
         }
+        super().__init__(system.grid, blackout_share=blackout_share, **self._options)
+        self._settings["dynamic data"] = fingerprint(system._to_tree() | {"grid": None})
         with suppress(NumericalError):  # A scenario may have a power flow where the case has none.
             _warn_of_overloads(system, self.operating_point())
 
@@ -97,47 +114,58 @@ class Simulator:
             samples = [self._samples(0)]
         ending = self._simulate(plan, samples)
         fields: dict[str, Any] = ending._asdict() | {"outcome": OUTCOMES[ending.outcome]}
+        del fields["load_shed_mw"]
         return Run(
             system=self.system,
             **fields,
             trajectories=self._trajectories(np.concatenate(samples)) if samples else None,
         )
 
+    @takes_run_options
     def run_many(
         self,
         scenarios: Iterable[Disturbance],
-        *,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> Runs:
         """Simulate each scenario. A run that fails is recorded as such, and affects no other."""
         checks.instance("scenarios", scenarios, Iterable, "give a list, or call run")
         plans = [self._plan(scenario) for scenario in scenarios]
-        arrays = run_job(
-            _Batch(self, plans),
-            len(plans),
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            label="simulating",
-            unit="run",
-        )
+        arrays = run_job(_Batch(self, plans), len(plans), label="simulating", unit="run", **how)
         named: dict[str, Any] = arrays | {"outcome": np.array(OUTCOMES)[arrays["outcome"]]}
         return Runs(system=self.system, **self._options, **named)
 
     def shed_mw(self, branches: ArrayLike) -> float:
-        """The load lost when these branch rows open together; all of it if the run fails.
+        """The load lost when these branch rows open together; all of it if the run fails."""
+        return float(
+            self._shed_mw(np.unique(checks.rows("branch", branches, self._n_branch))[None])[0]
+        )
 
-        This is the function that `cascade.risk.random_chemistry` takes as a simulator.
+    def generations(
+        self, outages: Ints, generators: ArrayLike = ()
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """One generation: the MW lost by bus row when these open together, and no branch trips.
+
+        A run that collapses or does not converge loses all load.
         """
-        grid = self.system.grid
-        run = self.run(map(Outage, checks.rows("branch", branches, grid.n_branch).tolist()))
-        if run.outcome == "no_power_flow":
+        grid, shed_mw = self.grid, np.zeros(self.grid.n_bus)
+        events: list[Event] = [*map(Outage, checks.rows("branch", outages, grid.n_branch).tolist())]
+        events += map(
+            GeneratorOutage, checks.rows("generator", generators, grid.n_generator).tolist()
+        )
+        ending = self._simulate(self._plan(events))
+        if ending.outcome == layout.NO_POWER_FLOW:
             self.operating_point()  # It raises the reason.
-        return max(grid.total_load_mw, run.shed_mw) if run.failed else run.shed_mw
+        if OUTCOMES[ending.outcome] in COMPLETE:
+            shed_mw[self.system._load_rows] = ending.load_shed_mw
+        else:
+            shed_mw = grid.buses.load_mw * grid.active_buses
+        yield shed_mw, np.zeros(0, np.int64)
+
+    def with_grid(self, grid: Grid) -> Self:
+        """The same machines, loads, relays and options, at another operating point."""
+        tables = {name: getattr(self.system, name) for name in TABLES}
+        system = System(grid, frequency_hz=self.system.frequency_hz, **tables)
+        return type(self)(system, **self._arguments)
 
     def operating_point(self, scenario: Disturbance = ()) -> AcFlow:
         """The power flow that a scenario starts from. Raises a `NumericalError` if it has none."""
@@ -159,9 +187,8 @@ class Simulator:
             flow = self._model.flow(plan)
         except NumericalError:
             angles = np.zeros(len(self._model.devices.machines))
-            return _Ending(
-                layout.NO_POWER_FLOW, 0.0, 0.0, angles, np.zeros(0, np.int64), angles[:0]
-            )
+            no_trips = np.zeros(0, np.int64), angles[:0]
+            return _Ending(layout.NO_POWER_FLOW, 0.0, 0.0, angles, *no_trips, angles[:0])
         steps = max(_WORK_PER_CALL // self.system.grid.n_bus, 1)
         work = self._model.workspace(
             plan,
@@ -199,7 +226,7 @@ class Simulator:
         return f"Simulator({self.system!r}, {options})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Simulator, self.system, **self._options), ()
+        return partial(Simulator, self.system, **self._arguments), ()
 
 
 class _Batch(Job):
@@ -238,14 +265,15 @@ class _Batch(Job):
 def _ending(work: layout.Workspace, outcome: int, base_mva: float) -> _Ending:
     clock = work.clock
     machines, _, loads = work.devices
-    shed_pu = (1 - loads["connected"]) @ np.maximum(loads["demand"].real, 0)
+    lost, demand_pu = 1 - loads["connected"], np.maximum(loads["demand"].real, 0)
     return _Ending(
         outcome,
         float(clock.time),
-        float(shed_pu * base_mva),
+        float(lost @ demand_pu * base_mva),
         np.degrees(machines["widest_angle"]),
         work.protection.trips[: clock.n_trip].copy(),
         work.protection.trip_times[: clock.n_trip].copy(),
+        lost * demand_pu * base_mva,
     )
 
 

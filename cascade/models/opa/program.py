@@ -28,8 +28,8 @@ _SHUNT_PRICE, _SHIFT_PRICE = 2.0, 100.0
 class Program(NamedTuple):
     """Minimise `cost @ x` subject to `matrix @ x = 0` and `lower <= x <= upper`.
 
-    The columns start with the flow on each branch, the served load at each of `load_rows`, and
-    the angle across each branch's gap.
+    The columns start with the flow on each branch, the served load at each of `load_rows`, the
+    angle across each branch's gap, and the output of each of `generator_rows`.
     """
 
     matrix: csc_array
@@ -38,6 +38,7 @@ class Program(NamedTuple):
     upper: Floats
     n_branch: int
     load_rows: Ints
+    generator_rows: Ints
 
     @property
     def flows(self) -> slice:
@@ -50,6 +51,10 @@ class Program(NamedTuple):
     def gaps(self, branches: Ints) -> Ints:
         """The columns of the angles across these branches' gaps."""
         return self.loads.stop + branches
+
+    def outputs(self, generators: Ints) -> Ints:
+        """The columns of the outputs of these generators, which are in service."""
+        return self.loads.stop + self.n_branch + np.searchsorted(self.generator_rows, generators)
 
 
 class _Columns(NamedTuple):
@@ -83,7 +88,8 @@ def dispatch_program(grid: Grid, shed_price: Floats) -> Program:
     at_buses, in_cycles, *vectors = zip(*blocks, strict=True)
     cost, lower, upper = map(np.concatenate, vectors)
     matrix = block_array([at_buses, in_cycles], format="csc")
-    return Program(matrix, cost, lower, upper, grid.n_branch, load_rows)
+    generator_rows = np.flatnonzero(grid.active_generators)
+    return Program(matrix, cost, lower, upper, grid.n_branch, load_rows, generator_rows)
 
 
 def _demands(grid: Grid, demand_mw: Floats, price: Floats, rows: Ints) -> _Columns:

@@ -2,22 +2,33 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import GridError, InputError, warn
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job, seed_for
+from cascade.io.store import fingerprint
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
+from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.opa.program import dispatch_program
 from cascade.models.opa.solver import WarmSolver
+from cascade.models.outage_sets import outage_sets
 from cascade.models.recording.components import LINE, Components
-from cascade.models.recording.events import Events
+from cascade.models.recording.events import Events, Generation, by_generation
 from cascade.models.records import Records
+from cascade.per_thread import PerThread
 from cascade.runner import Worker, stop_if_cancelled
 from kernels.jit import Floats, Ints
 
@@ -29,22 +40,31 @@ BLOCKED_FACTOR = 0.1
 _LEAST_SHED_MW = 1e-4
 _LIMIT_TOLERANCE = 1e-7
 _MAX_SHED_PRICE = 1e6
+_NONE_BLOCKED = np.zeros((0, 2), np.int64)
 
 
-class OpaSimulator:
+class OpaSimulator(CascadeModel):
     """The fast loop of the OPA model: dispatch, trip lines at their limit by chance, and repeat.
 
-    One simulator can serve many threads.
+    `run` draws random loads and initial outages. A search, or `run_sets`, gives it the outages
+    instead; see `generations`. One simulator can serve many threads.
 
     Args:
         gamma: Each load is scaled by its own factor, uniform from 2 - gamma to gamma.
         p0: The probability that a branch fails at the start.
         alpha: A branch may trip if it carries this share of its limit.
         beta: The probability that it then does, in each pass.
-        shed_price: The cost of shedding a MW, where one from the dearest generator costs 1.
+        shed_price_factor: The cost of shedding a MW, as a multiple of the dearest generator's.
             A mapping from bus numbers sets it for those buses, and leaves the others at 100.
         require_outage: Whether every cascade starts with at least one outage.
+        blackout_share: The share of the load whose loss counts as a blackout.
+        seed: Selects the chances of the cascades of given outages.
+        shed_price: Another name for `shed_price_factor`.
     """
+
+    name = "OPA"
+    thread_safe = True
+    _KIND = "opa"
 
     def __init__(
         self,
@@ -54,12 +74,14 @@ class OpaSimulator:
         p0: float = P0,
         alpha: float = ALPHA,
         beta: float = BETA,
-        shed_price: float | Mapping[int, float] = SHED_PRICE,
+        shed_price_factor: float | Mapping[int, float] | None = None,
         require_outage: bool = True,
+        blackout_share: float = BLACKOUT_SHARE,
+        seed: int = 0,
+        shed_price: float | Mapping[int, float] = SHED_PRICE,
     ) -> None:
         check_grid(grid)
         require_outage = checks.flag("require_outage", require_outage)
-        self._grid = grid
         self._rules = _Rules(
             gamma=checks.number("gamma", gamma, at_least=1, at_most=2),
             p0=checks.number("p0", p0, at_least=0, at_most=1),
@@ -70,15 +92,24 @@ class OpaSimulator:
         if require_outage and p0 == 0:
             raise InputError("with p0 = 0 no branch fails; raise it, or set require_outage=False")
         _check_can_cascade(grid)
-        self._shed_price = _shed_prices(grid, shed_price)
+        if shed_price_factor is None:
+            shed_price_factor = shed_price
+        elif shed_price is not SHED_PRICE:
+            raise InputError("shed_price is another name for shed_price_factor; give one of them")
+        factor, self._shed_price = _shed_prices(grid, shed_price_factor)
         self._shed_price.flags.writeable = False  # The origin of all its records shares it.
         self._program = dispatch_program(grid, self._shed_price)
+        self._solvers = PerThread[WarmSolver]()
+        super().__init__(
+            grid,
+            blackout_share=blackout_share,
+            **self._rules._asdict(),
+            shed_price_factor=factor,
+            seed=checks.integer("seed", seed),
+        )
+        self._settings["costs"] = fingerprint(grid.costs)
 
-    @property
-    def grid(self) -> Grid:
-        """The grid, at its unscaled loads."""
-        return self._grid
-
+    @takes_run_options
     def run(
         self,
         cascades: int,
@@ -86,10 +117,7 @@ class OpaSimulator:
         seed: int | None = None,
         blocked: Any = (),
         blocked_factor: float = BLOCKED_FACTOR,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> Records:
         """Simulate this many cascades.
 
@@ -99,30 +127,64 @@ class OpaSimulator:
             blocked: Pairs of branch rows (source, target), or a DataFrame with those columns.
                 Once a source has failed, its target's relay is blocked.
             blocked_factor: What blocking multiplies `beta` by.
-            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md.
         """
         job = _Cascades(
             self,
-            seed_for(seed, checkpoint),
+            seed_for(seed, how["checkpoint"]),
             blocked_pairs(blocked, self.grid),
             checks.number("blocked_factor", blocked_factor, at_least=0, at_most=1),
         )
         arrays = run_job(
-            job,
-            checks.integer("cascades", cascades),
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            label="OPA",
-            unit="cascade",
+            job, checks.integer("cascades", cascades), label="OPA", unit="cascade", **how
         )
         components = Components.of_grid(self.grid, self._rules.gamma)
         return Records(Events(**arrays), components, {"source": "opa", **job.options()})
 
-    def __repr__(self) -> str:
-        rules = ", ".join(f"{name}={value}" for name, value in self._rules._asdict().items())
-        return f"OpaSimulator({self.grid!r}, {rules})"
+    def generations(
+        self, outages: Ints, generators: ArrayLike = ()
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """For each pass, the MW newly shed by bus row, and the branch rows that trip next.
+
+        The loads are those of the case. The chances come from a stream that the simulator's `seed`
+        and the set itself select, so a set has one outcome, whenever and wherever it runs.
+        """
+        grid = self.grid
+        failed = outage_sets(grid, [outages], None, [generators]).components
+        # One that is out of service anyway must not change the outcome.
+        failed = failed[np.concatenate([grid.active_branches, grid.active_generators])[failed]]
+        random = np.random.default_rng([self._arguments["seed"], len(failed), *failed])
+        demand_mw = grid.buses.load_mw[self._program.load_rows]
+        return self._passes(random, failed, demand_mw, _NONE_BLOCKED, 1.0)
+
+    def _passes(
+        self,
+        random: np.random.Generator,
+        components: Ints,
+        demand_mw: Floats,
+        blocked: Ints,
+        blocked_factor: float,
+    ) -> Iterator[tuple[Floats, Ints]]:
+        grid, rules, load_rows = self.grid, self._rules, self._program.load_rows
+        at_risk_mw = rules.alpha * (1 - _LIMIT_TOLERANCE) * grid.limit_mw
+        chance, failed = np.full(grid.n_branch, rules.beta), ~grid.active_branches
+        (sources, targets), tripped = blocked.T, components[components < grid.n_branch]
+        solver = self._solvers.get(lambda: WarmSolver(self._program))
+        solver.restart(components[components >= grid.n_branch] - grid.n_branch)
+        # All passes are made at once, since this thread's next cascade takes over the solver.
+        passes: list[tuple[Floats, Ints]] = []
+        while not passes or len(tripped):
+            stop_if_cancelled()
+            failed[tripped] = True
+            chance[targets[failed[sources]]] = rules.beta * blocked_factor
+            flow_mw, served_mw = solver.solve(tripped, demand_mw)
+            shedding = np.flatnonzero(demand_mw - served_mw >= _LEAST_SHED_MW)
+            served_mw, shed_mw = np.maximum(served_mw[shedding], 0.0), np.zeros(grid.n_bus)
+            shed_mw[load_rows[shedding]] = demand_mw[shedding] - served_mw
+            demand_mw[shedding] = served_mw  # Shed load stays shed.
+            unlucky = random.random(grid.n_branch) < chance
+            tripped = np.flatnonzero(unlucky & ~failed & (np.abs(flow_mw) >= at_risk_mw))
+            passes.append((shed_mw, tripped))
+        return iter(passes)
 
 
 class _Rules(NamedTuple):
@@ -156,50 +218,16 @@ class _Cascades(Job):
         return {"grid": grid, "costs": grid.costs, **self.options()}
 
     def new_worker(self) -> Worker[Arrays]:
-        solver = WarmSolver(self.simulator._program)
+        return lambda first, end: Events.of_cascades(map(self._run, range(first, end)))._asdict()
 
-        def work(first: int, end: int) -> Arrays:
-            cascades = [list(self._generations(solver, index)) for index in range(first, end)]
-            generations = [generation for cascade in cascades for generation in cascade]
-            return Events(
-                depths=np.array([len(cascade) for cascade in cascades], np.int64),
-                widths=np.array([len(mw) for _, mw in generations], np.int64),
-                component=np.concatenate([[], *(ids for ids, _ in generations)]).astype(np.int32),
-                mw=np.concatenate([[], *(mw for _, mw in generations)]),
-            )._asdict()
-
-        return work
-
-    def _generations(self, solver: WarmSolver, index: int) -> Iterator[tuple[Ints, Floats]]:
-        """The components and MW of the initial outages, and then of each pass."""
-        grid, rules = self.simulator.grid, self.simulator._rules
-        load_rows = self.simulator._program.load_rows
-        random = np.random.default_rng([self.seed, index])
+    def _run(self, index: int) -> Iterator[Generation]:
+        opa, random = self.simulator, np.random.default_rng([self.seed, index])
+        grid, rules, load_rows = opa.grid, opa._rules, opa._program.load_rows
         factors = random.uniform(2 - rules.gamma, rules.gamma, len(load_rows))
+        outages = _initial_outages(random, opa._candidates, rules)
         demand_mw = grid.buses.load_mw[load_rows] * factors
-        tripped = _initial_outages(random, np.flatnonzero(grid.active_branches), rules)
-        yield tripped, np.zeros(len(tripped))
-
-        at_risk_mw = rules.alpha * (1 - _LIMIT_TOLERANCE) * grid.limit_mw
-        chance, failed = np.full(grid.n_branch, rules.beta), ~grid.active_branches
-        sources, targets = self.blocked.T
-        solver.restart()
-        while True:
-            stop_if_cancelled()
-            failed[tripped] = True
-            chance[targets[failed[sources]]] = rules.beta * self.blocked_factor
-            flow_mw, served_mw = solver.solve(tripped, demand_mw)
-            shedding = np.flatnonzero(demand_mw - served_mw >= _LEAST_SHED_MW)
-            served_mw = np.maximum(served_mw[shedding], 0.0)
-            shed_mw = demand_mw[shedding] - served_mw
-            demand_mw[shedding] = served_mw  # Shed load stays shed.
-            unlucky = random.random(grid.n_branch) < chance
-            tripped = np.flatnonzero(unlucky & ~failed & (np.abs(flow_mw) >= at_risk_mw))
-            if len(tripped) or len(shedding):
-                components = np.concatenate([tripped, grid.n_branch + load_rows[shedding]])
-                yield components, np.concatenate([np.zeros(len(tripped)), shed_mw])
-            if len(tripped) == 0:
-                return
+        passes = opa._passes(random, outages, demand_mw, self.blocked, self.blocked_factor)
+        return by_generation(outages, passes, grid.n_branch, _LEAST_SHED_MW)
 
 
 def _initial_outages(random: np.random.Generator, branches: Ints, rules: _Rules) -> Ints:
@@ -224,15 +252,16 @@ def _check_can_cascade(grid: Grid) -> None:
         )
 
 
-def _shed_prices(grid: Grid, given: Any) -> Floats:
-    """By bus row."""
+def _shed_prices(grid: Grid, given: Any) -> tuple[float | dict[int, float], Floats]:
+    """A plain copy of what was given, and the prices by bus row."""
     bounds = {"above": 1, "at_most": _MAX_SHED_PRICE}
     if not hasattr(given, "items"):
-        return np.full(grid.n_bus, checks.number("shed_price", given, **bounds))
+        price = checks.number("shed_price", given, **bounds)
+        return price, np.full(grid.n_bus, price)
     prices = np.full(grid.n_bus, SHED_PRICE)
     for bus, price in given.items():
         prices[grid.bus_rows([bus])] = checks.number(f"shed_price of bus {bus}", price, **bounds)
-    return prices
+    return dict(given.items()), prices
 
 
 def blocked_pairs(links: Any, grid: Grid) -> Ints:

@@ -1,6 +1,7 @@
 """The DC overload cascade simulator."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,27 @@ from cascade import checks
 from cascade.errors import GridError, counted, warn
 from cascade.flow.system import MIN_RAMP_MW, RAMP_SHARE, DcSystem
 from cascade.grid import Grid
+from cascade.grid.topology import sum_by
 from cascade.interrupts import keeping_interrupts
-from cascade.io.files import StrPath
-from cascade.jobs import Arrays, Job, run_job
+from cascade.jobs import Arrays
+from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.overload.engine import Engine
-from cascade.models.runs import Run, Runs
-from cascade.runner import Worker
+from cascade.models.overload.shortcuts import OverloadShortcuts
+from cascade.models.recording.events import Events, starts
+from cascade.models.runs import Run
+from kernels.jit import Floats, Ints
+from kernels.overload.batch import Outcomes
 from kernels.overload.cascade import TIME_LIMIT, Rules
 
 RULES = ("thermal", "instant")
 OVERLOAD_TOLERANCE_MW = 1e-4
 
 _MAX_CLOCK_STEPS = 1e6
+_LEAST_SHED_MW = 1e-12
 
 
-class Simulator:
+class Simulator(CascadeModel):
     """The DC overload cascade of Eppstein and Hines (2012) on one grid.
 
     The grid is balanced first (see `balance`), and must not start overloaded. One simulator can
@@ -45,12 +51,16 @@ class Simulator:
         ordering: "mmd", or "cholmod", which needs scikit-sparse.
     """
 
+    name = "DC overload cascade"
+    thread_safe = True
+    _KIND = "overload"
+
     def __init__(
         self,
         grid: Grid,
         *,
         rule: str = "thermal",
-        blackout_share: float = 0.05,
+        blackout_share: float = BLACKOUT_SHARE,
         threshold_s: float = 7.5,
         start_s: float = 1.0,
         max_step_s: float = 60.0,
@@ -60,7 +70,6 @@ class Simulator:
         min_ramp_mw: float = MIN_RAMP_MW,
         ordering: str = "mmd",
     ) -> None:
-        blackout_share = checks.number("blackout_share", blackout_share, above=0, at_most=1)
         start_s = checks.number("start_s", start_s, at_least=0)
         end_s = checks.number("end_s", end_s, above=start_s)
         rules = Rules(
@@ -74,7 +83,7 @@ class Simulator:
             ),
         )
         system = DcSystem(grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering=ordering)
-        options = {
+        options: dict[str, Any] = {
             "rule": rule,
             "blackout_share": blackout_share,
             **{name: value for name, value in rules._asdict().items() if name != "instant"},
@@ -82,18 +91,11 @@ class Simulator:
             "min_ramp_mw": float(min_ramp_mw),
             "ordering": ordering,
         }
+        super().__init__(system.grid, **options)
+        del self._settings["simulator"]  # In stored files, this is the one without a name.
         _check_start(system, rules.overload_tolerance_mw)
-        self._engine = Engine(system, rules, options)
-
-    @property
-    def grid(self) -> Grid:
-        """The balanced grid. Its `changes` say how it differs from the case."""
-        return self._engine.system.grid
-
-    @property
-    def blackout_mw(self) -> float:
-        """The load shed from which on a cascade is a blackout."""
-        return self._engine.blackout_mw
+        self._engine = Engine(system, rules, self.blackout_mw, self._least_blackout_mw)
+        self._shortcuts = OverloadShortcuts(self._engine)
 
     @keeping_interrupts()
     def run(
@@ -116,45 +118,26 @@ class Simulator:
         outcome = self._engine.simulate(given, 0, 1)
         return self._history(given.components, timed_out=outcome.ending[0] == TIME_LIMIT)
 
-    def run_many(
-        self,
-        sets: Any = None,
-        *,
-        buses: Any = None,
-        generators: Any = None,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
-    ) -> Runs:
-        """Run many cascades to their end.
+    run_many = CascadeModel.run_sets
 
-        Args:
-            sets: The branch rows of each cascade, as a 2-D array or a list of lists.
-            buses: The bus numbers of each, likewise.
-            generators: The generator rows of each, likewise.
-            threads, executor, checkpoint, progress: How to run; see docs/long-runs.md. The
-                results do not depend on them.
-        """
-        given = outage_sets(self.grid, sets, buses, generators)
-        outcomes = run_job(
-            _Cascades(self._engine, given),
-            given.n_sets,
-            threads=threads,
-            executor=executor,
-            checkpoint=checkpoint,
-            progress=progress,
-            unit="cascade",
-        )
-        return Runs(
-            shed_mw=outcomes["shed_mw"],
-            is_blackout=outcomes["shed_mw"] >= self._engine.least_blackout_mw,
-            timed_out=outcomes["ending"] == TIME_LIMIT,
-            n_trips=outcomes["trips"],
-        )
+    def generations(
+        self, outages: Ints, generators: ArrayLike = ()
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """For each generation, the MW newly shed by bus row, and the branch rows that trip next."""
+        sets = outage_sets(self.grid, [outages], None, [generators])
+        events, n_branch = Events(**self._events(sets, 0, 1, _LEAST_SHED_MW)), self.grid.n_branch
+        for first, end in pairwise(starts(events.widths)[1:]):
+            ids, mw = events.component[first:end].astype(np.int64), events.mw[first:end]
+            yield sum_by(ids, mw, n_branch + self.grid.n_bus)[n_branch:], ids[ids < n_branch]
 
     def __repr__(self) -> str:
-        return f"Simulator({self.grid!r}, rule={self._engine.options['rule']!r})"
+        return f"Simulator({self.grid!r}, rule={self._arguments['rule']!r})"
+
+    def _outcomes(self, sets: OutageSets, first: int, end: int) -> Outcomes:
+        return self._engine.simulate(sets, first, end)
+
+    def _events(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
+        return self._engine.record(sets, first, end, least_shed_mw)
 
     def _history(self, components: np.ndarray, *, timed_out: bool) -> Run:
         """The cascade that this thread ran last."""
@@ -167,7 +150,7 @@ class Simulator:
             grid=grid,
             outages=components[components < grid.n_branch],
             shed_mw=float(islands.tally.shed_mw),
-            is_blackout=bool(islands.tally.shed_mw >= self._engine.least_blackout_mw),
+            is_blackout=bool(islands.tally.shed_mw >= self._least_blackout_mw),
             timed_out=bool(timed_out),
             trips=log.trips[: log.tally.trips].copy(),
             trip_times=log.time_s[trip_generations],
@@ -180,22 +163,6 @@ class Simulator:
             output_mw=islands.output_mw.copy(),
             tripped_generators=np.flatnonzero(grid.active_generators & ~islands.running),
         )
-
-
-@dataclass(frozen=True)
-class _Cascades(Job):
-    """`run_many`."""
-
-    name = "cascades"
-
-    engine: Engine
-    sets: OutageSets
-
-    def new_worker(self) -> Worker[Arrays]:
-        return lambda first, end: self.engine.simulate(self.sets, first, end)._asdict()
-
-    def identity(self) -> dict[str, Any]:
-        return self.engine.identity() | {"outage_sets": self.sets._asdict()}
 
 
 def _check_start(system: DcSystem, tolerance_mw: float) -> None:

@@ -1,6 +1,6 @@
 """Cascades as four flat arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +14,9 @@ from cascade.models.recording.components import MAX_MW, Components
 from cascade.runner import stop_if_cancelled
 from kernels.interaction.tape import ComponentIds, Tape, new_tape
 from kernels.jit import Flags, Floats, Ints
+
+# The components of its events, and their MW.
+Generation = tuple[Ints, Floats]
 
 _BYTES_PER_GENERATION = 32
 _ROOM_PER_CASCADE = 16
@@ -52,6 +55,18 @@ class Events(NamedTuple):
             widths=np.bincount(place[is_new], minlength=depths.sum()),
             component=component[is_new].astype(np.int32),
             mw=sum_by(np.cumsum(is_new) - 1, mw[order]),
+        )
+
+    @classmethod
+    def of_cascades(cls, cascades: Iterable[Iterable[Generation]]) -> Self:
+        """From the generations of each cascade."""
+        listed = [list(cascade) for cascade in cascades]
+        generations = [generation for cascade in listed for generation in cascade]
+        return cls(
+            depths=np.array([len(cascade) for cascade in listed], np.int64),
+            widths=np.array([len(mw) for _, mw in generations], np.int64),
+            component=np.concatenate([[], *(ids for ids, _ in generations)]).astype(np.int32),
+            mw=np.concatenate([[], *(mw for _, mw in generations)]),
         )
 
     @classmethod
@@ -106,6 +121,21 @@ class Events(NamedTuple):
         """These events. Every generation stays, even if it is left empty."""
         widths = np.diff(np.searchsorted(np.flatnonzero(keep), starts(self.widths)))
         return Events(self.depths, widths, self.component[keep], self.mw[keep])
+
+
+def by_generation(
+    outages: Ints, steps: Iterable[tuple[Floats, Ints]], n_branch: int, least_shed_mw: float
+) -> Iterator[Generation]:
+    """A cascade's events, from its initial outages and then each step's shed by bus and trips."""
+    yield outages, np.zeros(len(outages))
+    waiting_mw: Any = 0.0
+    for shed_mw, tripped in steps:
+        waiting_mw = waiting_mw + shed_mw
+        buses = np.flatnonzero(waiting_mw >= least_shed_mw)
+        if len(tripped) or len(buses):
+            mw = np.concatenate([np.zeros(len(tripped)), waiting_mw[buses]])
+            yield np.concatenate([tripped, n_branch + buses]), mw
+            waiting_mw[buses] = 0.0
 
 
 def starts(sizes: Ints) -> Ints:

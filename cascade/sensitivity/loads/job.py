@@ -1,19 +1,28 @@
 """The study as a batch job: dispatch each sample, run the list, and keep the indicators."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade import checks
+from cascade.errors import InputError
 from cascade.flow.dispatch import Dispatch, Dispatcher
 from cascade.grid import Grid
 from cascade.jobs import Arrays, Job, function_name
+from cascade.models.functions import settings_held
+from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
+from cascade.models.shortcuts import RunList, new_tallies
 from cascade.runner import Worker, stop_if_cancelled
-from cascade.sensitivity.loads.cascades import OverloadCascades, OwnSimulator, run_own
 from kernels.jit import Floats, Ints
-from kernels.sensitivity.loads import Contingencies, Screen, Tallies
+from kernels.sensitivity.loads import Contingencies, Tallies
+
+# From a dispatched grid and outage rows, to the MW shed and the rows that tripped.
+GridFunction = Callable[[Grid, Ints], tuple[float, Any]]
 
 _ROUNDING_MW = 1e-6
 
@@ -28,16 +37,19 @@ class Setup(NamedTuple):
     percentile: float
     rule: str
     ramp_share: float
-    simulator: OwnSimulator | None
+    simulator: CascadeModel | GridFunction | None
 
     def options(self) -> dict[str, Any]:
         """The scalar ones, to store."""
+        own = self.simulator
+        if isinstance(own, CascadeModel):
+            return {"percentile": self.percentile, **own._settings}
         return {
             "percentile": self.percentile,
             "rule": self.rule,
             "ramp_share": self.ramp_share,
-            "simulator": None if self.simulator is None else function_name(self.simulator),
-        }
+            "simulator": None if own is None else function_name(own),
+        } | settings_held(own)
 
 
 @dataclass
@@ -53,7 +65,7 @@ class LoadJob(Job):
     setup: Setup
     inputs: Floats
     origin: dict[str, Any]
-    _screen: Screen | None = field(default=None, init=False)
+    _shared: dict[str, Any] = field(default_factory=dict, init=False)
 
     def identity(self) -> dict[str, Any]:
         setup = self.setup
@@ -67,21 +79,23 @@ class LoadJob(Job):
     def new_worker(self) -> Worker[Arrays]:
         setup = self.setup
         dispatcher = Dispatcher(setup.grid, secure=True)
-        if setup.simulator is None:
-            simulator = Simulator(
-                dispatcher.base.grid, rule=setup.rule, ramp_share=setup.ramp_share
-            )
-            cascades = OverloadCascades(setup.grid, simulator, setup.contingencies)
-            screen = self._screen = self._screen or cascades.new_screen()
+        run_list = self._list_runner(dispatcher.base.grid)
 
         def work(first: int, end: int) -> Arrays:
             dispatches = [self._dispatch(dispatcher, row) for row in self.inputs[first:end]]
-            if setup.simulator is None:
-                return self._indicators(dispatches, cascades.run(dispatches, screen))
-            tallies = run_own(setup.simulator, dispatches, setup.contingencies)
-            return self._indicators(dispatches, tallies)
+            return self._indicators(dispatches, run_list(dispatches))
 
         return work
+
+    def _list_runner(self, dispatched: Grid) -> RunList:
+        setup, own = self.setup, self.setup.simulator
+        if own is None:
+            own = Simulator(dispatched, rule=setup.rule, ramp_share=setup.ramp_share)
+        elif isinstance(own, CascadeModel) and own._shortcuts is not None:
+            own = own.with_grid(dispatched)
+        if isinstance(own, CascadeModel) and own._shortcuts is not None:
+            return own._shortcuts.list_runner(setup.grid, setup.contingencies, self._shared)
+        return partial(_run_list, own, setup.contingencies)
 
     def _dispatch(self, dispatcher: Dispatcher, factors: Floats) -> Dispatch:
         stop_if_cancelled()
@@ -105,6 +119,36 @@ class LoadJob(Job):
             "is_secure": ~shed_mw.any(axis=1)
             & ~(below_mw[:, grid.active_generators] > _ROUNDING_MW).any(axis=1),
         }
+
+
+def _run_list(
+    simulator: CascadeModel | GridFunction, sets: Contingencies, dispatches: Sequence[Dispatch]
+) -> Tallies:
+    """Run every contingency at each dispatch, one by one."""
+    tallies = new_tallies(len(dispatches), sets, dispatches[0].grid.n_branch)
+    for point, grid in enumerate(each.grid for each in dispatches):
+        if isinstance(simulator, CascadeModel):
+            run = partial(_model_answer, simulator.with_grid(grid))
+        else:
+            run = partial(_function_answer, simulator, grid)
+        for i, (first, end) in enumerate(pairwise(sets.start)):
+            stop_if_cancelled()
+            tallies.shed_mw[point, i], tripped = run(sets.branches[first:end].copy())
+            tallies.tripped[point, tripped] += sets.weight[i]
+    return tallies
+
+
+def _model_answer(model: CascadeModel, outages: Ints) -> tuple[float, Any]:
+    steps = list(model._steps(outages))
+    return sum(shed_mw.sum() for shed_mw, _ in steps), [row for _, rows in steps for row in rows]
+
+
+def _function_answer(function: GridFunction, grid: Grid, outages: Ints) -> tuple[float, Any]:
+    answer = function(grid, outages)
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise InputError(f"the simulator must return (MW shed, rows tripped), not {answer!r:.60}")
+    shed_mw = checks.number("the simulator's MW shed", answer[0])
+    return shed_mw, checks.rows("tripped branch", answer[1], grid.n_branch)
 
 
 def weighted_percentile(values: Floats, weight: Floats, percentile: float) -> Floats:

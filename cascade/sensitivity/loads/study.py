@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,17 @@ from cascade.flow.balancing import with_change
 from cascade.flow.network import check_grid
 from cascade.flow.system import RAMP_SHARE
 from cascade.grid import Grid
-from cascade.io.files import StrPath
-from cascade.jobs import run_job, seed_for
+from cascade.jobs import (
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
+from cascade.models.interface import CascadeModel
 from cascade.models.overload import RULES
 from cascade.sensitivity.designs import Design
-from cascade.sensitivity.loads.cascades import OwnSimulator
 from cascade.sensitivity.loads.contingencies import distinct_contingencies
-from cascade.sensitivity.loads.job import LoadJob, Setup
+from cascade.sensitivity.loads.job import GridFunction, LoadJob, Setup
 from cascade.sensitivity.loads.results import LoadResults
 from cascade.sensitivity.problem import Problem
 from kernels.jit import Floats, Ints
@@ -42,9 +46,9 @@ class LoadStudy:
         load_range: The least and greatest multiplier of a load.
         cost_range: The same for costs, which otherwise stay as they are.
         percentile: Which percentile of the load shed to report.
-        rule, ramp_share: As for `Simulator`.
-        simulator: Your own, in place of ours: `simulator(dispatched grid, outage rows)` returns
-            the MW shed and the rows that tripped.
+        rule, ramp_share: For the overload cascade, which runs unless you give a `simulator`.
+        simulator: Any `CascadeModel`, which is made anew on each dispatched grid; or a function
+            `(dispatched grid, outage rows)` that returns the MW shed and the rows that tripped.
     """
 
     def __init__(
@@ -58,11 +62,13 @@ class LoadStudy:
         percentile: float = PERCENTILE,
         rule: str = "instant",
         ramp_share: float = RAMP_SHARE,
-        simulator: OwnSimulator | None = None,
+        simulator: CascadeModel | GridFunction | None = None,
     ) -> None:
         check_grid(grid)
-        if simulator is not None and not callable(simulator):
-            raise InputError("simulator must be a function of a grid and outage rows")
+        if not (simulator is None or callable(simulator) or isinstance(simulator, CascadeModel)):
+            raise InputError(
+                "simulator must be a CascadeModel, or a function of a grid and outage rows"
+            )
         load_rows = np.flatnonzero((grid.buses.load_mw > 0) & grid.active_buses)
         if len(load_rows) == 0:
             raise GridError(f"{grid.name} has no load to vary")
@@ -90,34 +96,30 @@ class LoadStudy:
         """The inputs as a SALib problem, for `sobol_design` and `morris_design`."""
         return self._problem.to_dict()
 
+    @takes_run_options
     def sample(
         self,
         samples: int,
         *,
         seed: int | None = None,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> LoadResults:
         """Run independent uniform samples. A longer run of a seed starts with the same ones."""
-        samples, seed = checks.integer("samples", samples, at_least=1), seed_for(seed, checkpoint)
+        samples, seed = (
+            checks.integer("samples", samples, at_least=1),
+            seed_for(seed, how["checkpoint"]),
+        )
         self._require_memory(samples)
         low, high = np.transpose(self._problem.bounds)
         inputs = np.random.default_rng(seed).uniform(low, high, (samples, len(low)))
         job = LoadJob(self._setup, inputs, {"seed": seed, "range": self._problem.bounds})
-        return self._run(
-            job, threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
-        )
+        return self._run(job, how)
 
+    @takes_run_options
     def run(
         self,
         inputs: Design | ArrayLike,
-        *,
-        threads: int | None = None,
-        executor: Any = None,
-        checkpoint: StrPath | None = None,
-        progress: bool = False,
+        **how: Unpack[RunOptions],
     ) -> LoadResults:
         """Run a design, or your own multipliers: a row per sample and a column per input."""
         if isinstance(inputs, Design):
@@ -128,10 +130,7 @@ class LoadStudy:
             table = self._checked_inputs(inputs)
             origin = {"table of inputs": table}
         self._require_memory(len(table))
-        job = LoadJob(self._setup, table, origin)
-        return self._run(
-            job, threads=threads, executor=executor, checkpoint=checkpoint, progress=progress
-        )
+        return self._run(LoadJob(self._setup, table, origin), how)
 
     def __repr__(self) -> str:
         inputs = counted(len(self._problem.names), "input")
@@ -158,9 +157,11 @@ class LoadStudy:
         size = 16 * samples * (len(self._problem.names) + self._setup.grid.n_branch)
         memory.require(size, f"a study of {samples:,} samples", "take fewer")
 
-    def _run(self, job: LoadJob, **running: Any) -> LoadResults:
+    def _run(self, job: LoadJob, how: RunOptions) -> LoadResults:
         setup, count = self._setup, len(job.inputs)
-        arrays = run_job(job, count, unit="sample", **running)
+        if isinstance(setup.simulator, CascadeModel):
+            how = setup.simulator._running(how)
+        arrays = run_job(job, count, unit="sample", **how)
         if insecure := np.count_nonzero(~arrays["is_secure"]):
             warn(
                 f"{setup.grid.name}: {insecure:,} of {counted(count, 'sample')} had no N-1 secure "

@@ -1,26 +1,25 @@
-"""Running the contingency list at dispatched operating points."""
+"""Running a contingency list at many operating points, without a new simulator for each."""
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cascade import checks
-from cascade.errors import InputError
 from cascade.flow.balancing import finite_limits_mw
-from cascade.flow.dispatch import Dispatch
 from cascade.flow.factors import lodf
 from cascade.flow.network import singular_error
 from cascade.grid import Grid
-from cascade.models.overload import Simulator
+from cascade.models.overload.engine import Engine
 from cascade.models.overload.watch import watch_for
+from cascade.models.shortcuts import new_tallies
 from cascade.runner import stop_if_cancelled
-from kernels.jit import Ints
 from kernels.sensitivity import loads as kernels
 from kernels.sensitivity.loads import Contingencies, Flows, Points, Screen, Tallies
 
-OwnSimulator = Callable[[Grid, Ints], tuple[float, Any]]
+if TYPE_CHECKING:
+    from cascade.flow.dispatch import Dispatch
 
 _MOST_FACTORS = 2**26
 _LARGEST_SCREENED_SET = 4
@@ -28,16 +27,15 @@ _LARGEST_SCREENED_SET = 4
 _LEAST_SINGULAR_VALUE = 1e-3
 
 
-class OverloadCascades:
+class OperatingPoints:
     """One thread's overload cascade, whose loads and outputs can change.
 
     Args:
-        simulator: For any dispatch of `grid`. Its arrays are taken over.
+        engine: For any dispatch of `grid`. Its arrays are taken over.
     """
 
-    def __init__(self, grid: Grid, simulator: Simulator, sets: Contingencies) -> None:
+    def __init__(self, grid: Grid, engine: Engine, sets: Contingencies) -> None:
         self._grid, self._sets = grid, sets
-        engine = simulator._engine
         self._node, self._max_solves = engine.system.network.node, engine.solves_per_call
         # The simulator's limits and its choice of branches to watch hold only for its own loads.
         supply, watch = engine.model.system.supply, watch_for(engine.system, np.inf)
@@ -76,7 +74,7 @@ class OverloadCascades:
     def run(self, dispatches: Sequence[Dispatch], screen: Screen) -> Tallies:
         """Run every contingency at each dispatch."""
         sets, points = self._sets, self._points(dispatches)
-        tallies, done = _new_tallies(len(dispatches), sets, self._grid), 0
+        tallies, done = new_tallies(len(dispatches), sets, self._grid.n_branch), 0
         arguments = self._model, self._space, sets, screen, points, self._flows, tallies
         while done < tallies.shed_mw.size:
             stop_if_cancelled()
@@ -95,26 +93,3 @@ class OverloadCascades:
         by_node = np.empty((2, *load_mw.shape))
         by_node[:, :, self._node] = load_mw * served, demand_mw * served
         return Points(by_node[0], by_node[1], np.array([each.output_mw for each in dispatches]))
-
-
-def run_own(
-    simulator: OwnSimulator, dispatches: Sequence[Dispatch], sets: Contingencies
-) -> Tallies:
-    """Run every contingency at each dispatch with the user's simulator."""
-    tallies = _new_tallies(len(dispatches), sets, dispatches[0].grid)
-    for point, grid in enumerate(each.grid for each in dispatches):
-        for i, (first, end) in enumerate(pairwise(sets.start)):
-            stop_if_cancelled()
-            answer = simulator(grid, sets.branches[first:end].copy())
-            if not isinstance(answer, tuple | list) or len(answer) != 2:
-                raise InputError(
-                    f"the simulator must return (MW shed, rows tripped), not {answer!r:.60}"
-                )
-            tallies.shed_mw[point, i] = checks.number("the simulator's MW shed", answer[0])
-            tripped = checks.rows("tripped branch", answer[1], grid.n_branch)
-            tallies.tripped[point, tripped] += sets.weight[i]
-    return tallies
-
-
-def _new_tallies(n_points: int, sets: Contingencies, grid: Grid) -> Tallies:
-    return Tallies(np.zeros((n_points, len(sets.weight))), np.zeros((n_points, grid.n_branch)))

@@ -1,17 +1,18 @@
 """The tables from which the exhaustive search proves outage sets harmless."""
 
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cascade.flow.factors import ptdf
 from cascade.flow.system import DcSystem
 from cascade.grid.topology import sum_by
-from cascade.models.overload import Simulator
+from cascade.models.outage_sets import OutageSets
+from cascade.models.overload.engine import Engine
 from cascade.runner import Worker, run_chunks
 from kernels.flow.network import open_branch
 from kernels.jit import Floats, Ints
+from kernels.overload.cascade import TIME_LIMIT
 from kernels.quads import aligned_zeros
 from kernels.risk.bridge_screening import Sides
 from kernels.risk.exhaustive import Screen
@@ -23,23 +24,19 @@ _LEAST_USUAL_MARGIN = 0.01  # of the limit; a line with less is always checked e
 _LEVELS = 2.0 ** np.arange(-14, 0.25, 0.5)  # shares of their ramp by which generators move
 _BLOCK_ENTRIES = 2_000_000
 
-_screens: WeakKeyDictionary[Simulator, Screen] = WeakKeyDictionary()
 
-
-def screen_for(simulator: Simulator, threads: int) -> Screen:
-    """The simulator's screen. It is built once, and kept as long as the simulator is."""
-    if simulator not in _screens:
-        system, model = simulator._engine.system, simulator._engine.model
-        cap_mw = np.full(system.grid.n_branch, np.inf)
-        # Just short of the overload at which the simulator starts its clock.
-        cap_mw[model.watch.branch] = model.watch.limit_mw + model.rules.overload_tolerance_mw / 2
-        _screens[simulator] = Screen(
-            influence=_influence(system, cap_mw, threads),
-            sides=_sides(simulator, cap_mw, threads),
-            is_bridge=system.network.is_bridge,
-            usable=not system.network.intact.flags.perturbed,
-        )
-    return _screens[simulator]
+def new_screen(engine: Engine, threads: int) -> Screen:
+    """The tables for one simulator."""
+    system, model = engine.system, engine.model
+    cap_mw = np.full(system.grid.n_branch, np.inf)
+    # Just short of the overload at which the simulator starts its clock.
+    cap_mw[model.watch.branch] = model.watch.limit_mw + model.rules.overload_tolerance_mw / 2
+    return Screen(
+        influence=_influence(system, cap_mw, threads),
+        sides=_sides(engine, cap_mw, threads),
+        is_bridge=system.network.is_bridge,
+        usable=not system.network.intact.flags.perturbed,
+    )
 
 
 def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
@@ -64,8 +61,8 @@ def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
     return influence
 
 
-def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
-    system = simulator._engine.system
+def _sides(engine: Engine, cap_mw: Floats, threads: int) -> Sides:
+    system = engine.system
     grid, network, supply = system.grid, system.network, system.arrays.supply
     # Bridges in other islands than the largest, if there are any, are left to the simulator.
     in_main = network.island == np.bincount(network.island).argmax()
@@ -79,8 +76,8 @@ def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
     stress = np.full(grid.n_branch, np.inf)
     stress[bridges] = meter.of_each(anchor, -export_mw[bridges])
     # The stress covers the main island alone, and a side may overload itself as it rebalances.
-    alone = simulator.run_many(bridges[:, None], threads=threads)
-    stress[bridges[alone.timed_out | (alone.n_trips > 0)]] = np.inf
+    alone = engine.simulate(OutageSets(np.arange(len(bridges) + 1), bridges), 0, len(bridges))
+    stress[bridges[(alone.ending == TIME_LIMIT) | (alone.trips > 0)]] = np.inf
 
     moved_mw, stress_per_level = _ramping(system, units, meter)
     # Shunts draw power too, so they count towards what keeps the main island alive.
@@ -95,7 +92,7 @@ def _sides(simulator: Simulator, cap_mw: Floats, threads: int) -> Sides:
         levels=_LEVELS,
         moved_mw=moved_mw,
         stress_per_level=stress_per_level,
-        safe_load_mw=float(SAFE_SHARE * min(simulator.blackout_mw, main_demand_mw)),
+        safe_load_mw=float(SAFE_SHARE * min(engine.blackout_mw, main_demand_mw)),
     )
 
 

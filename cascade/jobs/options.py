@@ -1,0 +1,62 @@
+"""The options that say how a job runs. No result depends on them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypedDict, TypeVar, cast
+
+from cascade.io.files import StrPath
+from cascade.jobs.checkpoints import stage_checkpoint
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class RunOptions(TypedDict, total=False):
+    """What a long call takes as `**how`, and passes on to `run_job`."""
+
+    threads: int | None
+    executor: Any
+    checkpoint: StrPath | None
+    progress: bool
+
+
+_DEFAULTS = RunOptions(threads=None, executor=None, checkpoint=None, progress=False)
+_HELP = """
+How to run, which never changes the result:
+    threads: How many to use. By default all cores.
+    executor: A `concurrent.futures` executor or a Dask client, to use instead of threads.
+    checkpoint: A file that keeps the progress. If it exists, the call goes on from there.
+    progress: Whether to show the progress on stderr."""
+
+
+def takes_run_options(function: _Function) -> _Function:
+    """Make a public function's `**how` four real options, in its calls, signature and help."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    options = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in _DEFAULTS.items()
+    ]
+    signature = signature.replace(parameters=[*own, *options])
+
+    @functools.wraps(function)
+    def with_options(*args: Any, **kwargs: Any) -> Any:
+        if unknown := kwargs.keys() - signature.parameters.keys():
+            raise TypeError(
+                f"{function.__qualname__}() got an unexpected keyword argument {min(unknown)!r}"
+            )
+        return function(*args, **{**_DEFAULTS, **kwargs})
+
+    with_options.__doc__ = f"{inspect.getdoc(function)}\n{_HELP}"
+    vars(with_options)["__signature__"] = signature
+    return cast(_Function, with_options)
+
+
+def for_stage(how: RunOptions, *stages: str | None) -> RunOptions:
+    """The options for one stage of a run, which keeps a checkpoint of its own."""
+    return how | {"checkpoint": stage_checkpoint(how.get("checkpoint"), *stages)}
+
+
+def without_checkpoint(how: RunOptions) -> RunOptions:
+    """The options for a stage that is too short to be worth keeping."""
+    return how | {"checkpoint": None}
