@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import cascade
-from cascade.cli import options
+from cascade.cli import options, simulators
 from cascade.cli.files import add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, save_figure, table
 from cascade.errors import InputError, counted
@@ -18,8 +18,6 @@ from cascade.io.cases import locate_case
 from cascade.models import dynamic
 from cascade.models.dynamic import plots
 from cascade.models.dynamic.scenarios import Event, Fault
-from cascade.models.dynamic.simulator import DURATION_S, STEP_S
-from cascade.models.dynamic.system import FREQUENCY_HZ, TABLES
 from cascade.report.wording import amount
 
 _SHOWN = 20
@@ -39,12 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         locate=locate_case,
         help="a case name or file; default: the built-in 39-bus system",
     )
-    group = parser.add_argument_group("dynamic data, which replace those of the built-in system")
-    for name in TABLES:
-        add_input(group, f"--{name.replace('_', '-')}", help="a table")
-    options.add_number(group, "--frequency-hz", FREQUENCY_HZ, "the nominal frequency", "HZ")
+    group = parser.add_argument_group("simulation; a table replaces that of the built-in system")
+    simulators.add_dynamic_arguments(group)
     _add_disturbance_arguments(parser)
-    _add_simulation_arguments(parser)
+    _add_operating_arguments(parser)
     options.add_job_arguments(parser)
     options.add_table_arguments(parser)
     add_output_arguments(
@@ -52,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         csv="the relays that operated, or with --screen a row per line",
         trajectories="angles, speeds and voltages over time, as CSV",
         plot="a picture of them and of the relays",
+        save="the runs, for cascade.load and cascade report",
     )
 
 
@@ -70,8 +67,8 @@ def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_integer_list(group, "--generators", "ROW", "generators that are disconnected")
 
 
-def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("operating point and simulation")
+def _add_operating_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("operating point")
     options.add_number(group, "--load-scale", 1.0, "multiply every load", "FACTOR")
     group.add_argument(
         "--wind",
@@ -80,9 +77,6 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="each wind farm's share of its rating",
     )
-    options.add_number(group, "--step-s", STEP_S, "the integration step", "S")
-    options.add_number(group, "--duration-s", DURATION_S, "when a run ends at the latest", "S")
-    group.add_argument("--no-settle", action="store_true", help="integrate even while at rest")
     group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
 
 
@@ -93,26 +87,12 @@ def run(args: argparse.Namespace) -> Output:
         raise InputError("--trajectories and --plot show one run; use --fault instead of --screen")
     if not args.screen and (args.checkpoint or args.scheduler):
         raise InputError("--checkpoint and --scheduler are for the many runs of --screen")
-    simulator = dynamic.Simulator(
-        _system(args), step_s=args.step_s, duration_s=args.duration_s, settle=not args.no_settle
-    )
+    if args.case is not None and args.machines is None:
+        raise InputError("a case needs --machines; name no case to use the built-in 39-bus system")
+    grid = dynamic.ieee39().grid if args.case is None else cascade.load_grid(args.case)
+    simulator = simulators.time_domain(args, grid, built_in=args.case is None)
     simulator.operating_point(_scenario(args, None))  # If there is none, this says why.
     return _screen(args, simulator) if args.screen else _simulate(args, simulator)
-
-
-def _system(args: argparse.Namespace) -> dynamic.System:
-    tables = {name: getattr(args, name) for name in TABLES if getattr(args, name) is not None}
-    if args.case is None:
-        built_in = dynamic.ieee39()
-        if args.frequency_hz != built_in.frequency_hz:
-            raise InputError("--frequency-hz is for your own case; the built-in system has 60 Hz")
-        grid, tables = built_in.grid, {name: getattr(built_in, name) for name in TABLES} | tables
-    elif "machines" in tables:
-        grid = cascade.load_grid(args.case)
-    else:
-        raise InputError("a case needs --machines; name no case to use the built-in 39-bus system")
-    reading = options.table_options(args)
-    return dynamic.System(grid, frequency_hz=args.frequency_hz, **tables, **reading)
 
 
 def _scenario(args: argparse.Namespace, faulted: int | None) -> dynamic.Scenario:
@@ -129,7 +109,8 @@ def _scenario(args: argparse.Namespace, faulted: int | None) -> dynamic.Scenario
 
 def _simulate(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
     traced = args.trajectories is not None or args.plot is not None
-    result = simulator.run(_scenario(args, args.fault), trajectories=traced)
+    scenario = _scenario(args, args.fault)
+    result = simulator.run(scenario, trajectories=traced)
     grid, trips = simulator.system.grid, result.to_frame()
     lines = options.grid_lines(grid)
     if args.fault is not None:
@@ -146,6 +127,7 @@ def _simulate(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
     ]
     data = {"grid": options.grid_data(grid), **_run_data(result), "trips": trips.to_dict("records")}
     files: dict[str, Any] = {"csv": csv_of(result.to_frame)}
+    files["save"] = lambda path: cascade.save(simulator.run_many([scenario]), path)
     if (traces := result.trajectories) is not None:
         files["trajectories"] = csv_of(traces.to_frame)
         files["plot"] = lambda path: _save_plot(result, traces, path)
@@ -166,7 +148,8 @@ def _screen(args: argparse.Namespace, simulator: dynamic.Simulator) -> Output:
     lines = [*options.grid_lines(grid), "", f"The worst of {counted(len(runs), 'fault')}:", ""]
     results = [options.branch_data(grid, row) | _run_data(runs[i]) for i, row in enumerate(faulted)]
     data = {"grid": options.grid_data(grid), "runs": results}
-    return Output([*lines, *table(header, rows)], data, {"csv": csv_of(lambda: frame)})
+    files = {"csv": csv_of(lambda: frame), "save": lambda path: cascade.save(runs, path)}
+    return Output([*lines, *table(header, rows)], data, files)
 
 
 def _run_data(result: dynamic.Run) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _Locate = Callable[[str], Path]
 
 _DECLARED = "declared_files"
 # What commands add to the name of a checkpoint. Another name beside it, as run-result.h5, is free.
-_STAGES = r"(-(exact|triples|monte-carlo|load\d.*?|links|mitigation|impacts|dispatches)(-.+)?)?"
+_STAGES = r"(-(exact|triples|monte-carlo|load\d.*?|links|mitigation|fit|impacts|dispatches)(-.+)?)?"
 
 
 class _File(NamedTuple):
@@ -49,9 +49,9 @@ class FileArgument(argparse.Action):
         _declared(args)[self.dest] = _File(self.role, label, path)
 
 
-def add_input(parser: Any, *names: str, **options: Any) -> None:
+def add_input(parser: Any, *names: str, **options: Any) -> Any:
     """An argument that names a file to read. Pass `locate` if its text is not just a path."""
-    _add(parser, "input", names, options)
+    return _add(parser, "input", names, options)
 
 
 def add_destination(parser: Any, *names: str, **options: Any) -> None:
@@ -99,9 +99,9 @@ def require_no_checkpoint(path: Path) -> None:
         raise FileError(f"cannot write {path}: it is a checkpoint; name another file, or delete it")
 
 
-def _add(parser: Any, role: _Role, names: tuple[str, ...], options: dict[str, Any]) -> None:
+def _add(parser: Any, role: _Role, names: tuple[str, ...], options: dict[str, Any]) -> Any:
     usual = {"locate": None, "metavar": "FILE" if names[0].startswith("-") else None}
-    parser.add_argument(*names, action=FileArgument, role=role, **usual | options)
+    return parser.add_argument(*names, action=FileArgument, role=role, **usual | options)
 
 
 def _declared(args: argparse.Namespace) -> dict[str, _File]:

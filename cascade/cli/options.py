@@ -1,16 +1,15 @@
-"""Options that several subcommands share: the case, how to prepare it, and the simulator."""
+"""Options that several subcommands share: the case, how to prepare it, and how to run."""
 
 import argparse
 import re
 from typing import Any
 
 import cascade
-from cascade import Grid, Simulator
+from cascade import Grid
 from cascade.cli.files import add_checkpoint, add_input
 from cascade.io.cases import locate_case
 from cascade.jobs import stage_checkpoint
 from cascade.jobs.executors import dask_client
-from cascade.models.overload import RULES
 from cascade.report.wording import grid_size
 
 
@@ -40,14 +39,6 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
         "--secure", action="store_true", help="raise ratings until the grid is N-1 secure"
     )
     parser.add_argument("--threads", type=int, metavar="N", help="default: all cores")
-
-
-def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options of the overload cascade. `simulator` reads them."""
-    group = parser.add_argument_group("cascade model")
-    group.add_argument("--rule", choices=RULES, default=RULES[0], help="default: %(default)s")
-    summary = "the share of the load whose loss is a blackout"
-    add_number(group, "--blackout-share", 0.05, summary, "SHARE")
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,11 +85,13 @@ def table_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"decimal": args.decimal, "encoding": args.encoding, "sheet": args.sheet}
 
 
-def add_number(parser: Any, name: str, default: float, summary: str, metavar: str = "") -> None:
+def add_number(parser: Any, name: str, default: float, summary: str, metavar: str = "") -> Any:
     """An option that takes a number of its default's type."""
     metavar = metavar or ("N" if isinstance(default, int) else "X")
     summary += "; default: %(default)s"
-    parser.add_argument(name, type=type(default), default=default, metavar=metavar, help=summary)
+    return parser.add_argument(
+        name, type=type(default), default=default, metavar=metavar, help=summary
+    )
 
 
 def add_integer_list(parser: Any, name: str, metavar: str, summary: str) -> None:
@@ -115,9 +108,9 @@ class _IntegerList(argparse.Action):
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *map(int, words)])
 
 
-def prepared_grid(args: argparse.Namespace) -> Grid:
-    """Load the case and prepare it as asked."""
-    grid = cascade.load_grid(args.case)
+def prepared_grid(args: argparse.Namespace, grid: Grid | None = None) -> Grid:
+    """Load the case, unless a grid stands in for it, and prepare it as asked."""
+    grid = grid or cascade.load_grid(args.case)
     if args.load_scale is not None:
         grid = cascade.scale_load(grid, args.load_scale)
     if args.rating_margin is not None:
@@ -127,11 +120,6 @@ def prepared_grid(args: argparse.Namespace) -> Grid:
     if args.secure:
         grid = cascade.secure_ratings(grid, threads=args.threads, progress=not args.quiet)
     return grid
-
-
-def simulator(args: argparse.Namespace, grid: Grid) -> Simulator:
-    """The overload simulator for a prepared grid."""
-    return Simulator(grid, rule=args.rule, blackout_share=args.blackout_share)
 
 
 def grid_lines(grid: Grid) -> list[str]:

@@ -60,7 +60,7 @@ def _add_set_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--lines-only", action="store_true", help="let no transformer fail")
 
     group = parser.add_argument_group("probabilities, by default from the sets that are kept")
-    add_input(group, "--log", help="a log of outages, with times and line names")
+    add_input(group, "--log", "--outage-log", help="a log of outages, with times and line names")
     add_input(group, "--line-names", help="for the log: columns name and branch")
     group.add_argument(
         "--day-first", action=argparse.BooleanOptionalAction, help="if the log's dates do not tell"
@@ -89,8 +89,7 @@ def run(args: argparse.Namespace) -> Output:
 
     sets = _screen(args, grid)
     observed = {"observed": sets, "lines_only": args.lines_only} | logged
-    # The fit is short beside the other stages, so it keeps no checkpoint.
-    model = motifs.fit(grid, **observed, **options.short_job_options(args))
+    model = motifs.fit(grid, **observed, **options.job_options(args, "fit"))
     ranking = motifs.rank(
         grid, sets, probability=model, **fault_options, **options.job_options(args, "impacts")
     )

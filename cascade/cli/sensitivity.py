@@ -10,13 +10,12 @@ import numpy as np
 
 import cascade
 from cascade import checks, sensitivity
-from cascade.cli import options
+from cascade.cli import options, simulators
 from cascade.cli.files import add_destination, add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, read_table
 from cascade.jobs import seed_for
-from cascade.models.overload import RULES
 from cascade.report.page import TABLE_ROWS
 from cascade.report.sensitivities import index_table
 from cascade.sensitivity import GivenDataIndices, MorrisIndices, SobolIndices
@@ -153,8 +152,9 @@ def _add_loads(parser: _Parser) -> None:
     group = parser.add_argument_group("contingencies and cascades")
     group.add_argument("--pairs", type=int, metavar="N", help="to draw; default: all, twice each")
     group.add_argument("--triples", type=int, default=1000, metavar="N", help=f"to draw{_DEFAULT}")
-    group.add_argument("--rule", choices=RULES, default="instant", help=f"of the relays{_DEFAULT}")
     group.add_argument("--percentile", type=float, default=PERCENTILE, help=f"of shed{_DEFAULT}")
+    simulators.add_simulator_arguments(parser, rule="instant")
+    options.add_table_arguments(parser)
     group = parser.add_argument_group("analysis")
     group.add_argument(
         "--method", choices=_METHODS, default=_METHODS[0], help="default: %(default)s"
@@ -171,7 +171,7 @@ def _add_loads(parser: _Parser) -> None:
 
 
 def _loads(args: argparse.Namespace) -> Output:
-    grid = options.prepared_grid(args)
+    grid = simulators.prepared_grid(args)
     if args.equal_costs:
         grid = with_equal_costs(grid)
     contingencies = sensitivity.contingency_list(grid, pairs=args.pairs, triples=args.triples)
@@ -182,6 +182,7 @@ def _loads(args: argparse.Namespace) -> Output:
         cost_range=args.cost_range,
         percentile=args.percentile,
         rule=args.rule,
+        simulator=None if args.simulator == "overload" else simulators.simulator(args, grid),
     )
     results, analyse = _run_study(study, args)
     count, insecure = len(results.inputs), np.count_nonzero(~results.is_secure)

@@ -1,15 +1,20 @@
 """`cascade simulate`."""
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import cascade
-from cascade import Grid, Run
-from cascade.cli import options
+from cascade import CascadeModel, Grid, Run, Simulator
+from cascade.cli import options, simulators
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.errors import InputError, counted, listing
+from cascade.grid.frames import branch_frame
+from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.report.wording import amount, percent
+from kernels.jit import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +32,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dispatch", action="store_true", help="first dispatch the prepared case N-1 securely"
     )
-    options.add_simulator_arguments(parser)
+    simulators.add_simulator_arguments(parser)
+    options.add_table_arguments(parser)
 
 
 def dispatched(args: argparse.Namespace, grid: Grid) -> Grid:
@@ -39,44 +45,62 @@ def run(args: argparse.Namespace) -> Output:
     outages, buses, generators = args.outages or [], args.buses or [], args.generators or []
     if not (outages or buses or generators):
         raise InputError("name what fails first, with --outages, --buses or --generators")
-    simulator = options.simulator(args, dispatched(args, options.prepared_grid(args)))
-    result = simulator.run(outages, buses=buses, generators=generators)
+    simulator = simulators.simulator(args, dispatched(args, simulators.prepared_grid(args)))
     grid = simulator.grid
-
-    labels = [grid.branch_label(row) for row in outages]
-    failed = {"branch": labels, "bus": buses, "generator": generators}
+    if isinstance(simulator, Simulator):
+        data, frame = _timed_history(simulator.run(outages, buses=buses, generators=generators))
+    else:
+        data, frame = _history(simulator, outage_sets(grid, [outages], [buses], [generators]))
+    failed = {"branch": [*map(grid.branch_label, outages)], "bus": buses, "generator": generators}
     named = [f"{kind} {listing(items, limit=20)}" for kind, items in failed.items() if items]
     lines = [*options.grid_lines(grid), "", f"Initial outages: {'; '.join(named)}"]
+    lines += _history_lines(grid, data, data.pop("shed_so_far_mw"))
+    given = {"grid": options.grid_data(grid), "buses": buses, "generators": generators}
+    return Output(lines, given | data, {"csv": csv_of(frame)})
+
+
+def _timed_history(run: Run) -> tuple[dict[str, Any], Callable[[], Any]]:
+    names = "outages", "shed_mw", "is_blackout", "timed_out", "trips", "trip_times", "trip_times_s"
+    data = {name: getattr(run, name) for name in (*names, "trip_generations", "tripped_generators")}
+    so_far_mw = np.cumsum(run.generation_shed_mw)[run.trip_generations]
+    return data | {"shed_so_far_mw": so_far_mw}, run.to_frame
+
+
+def _history(model: CascadeModel, given: OutageSets) -> tuple[dict[str, Any], Callable[[], Any]]:
+    """What any simulator tells of a cascade: its trips by generation, without a clock."""
+    steps = list(model._steps(given.components))
+    rows = [given.components[given.components < model.grid.n_branch], *(rows for _, rows in steps)]
+    generation = np.repeat(np.arange(len(rows)), [len(each) for each in rows])
+    # A step holds the load that the generation before it sheds.
+    total_mw = np.cumsum([*(shed_mw.sum() for shed_mw, _ in steps), 0.0])
+    branches, is_trip = np.concatenate(rows), generation > 0
     data = {
-        "grid": options.grid_data(grid),
-        "outages": result.outages,
-        "buses": buses,
-        "generators": generators,
-        "shed_mw": result.shed_mw,
-        "is_blackout": result.is_blackout,
-        "timed_out": result.timed_out,
-        "trips": result.trips,
-        "trip_times": result.trip_times,
-        "trip_generations": result.trip_generations,
-        "tripped_generators": result.tripped_generators,
+        "outages": rows[0],
+        "shed_mw": total_mw[-1],
+        "is_blackout": total_mw[-1] >= model._least_blackout_mw,
+        "trips": branches[is_trip],
+        "trip_generations": generation[is_trip],
+        "shed_so_far_mw": total_mw[generation[is_trip]],
     }
-    return Output([*lines, *_history_lines(result)], data, {"csv": csv_of(result.to_frame)})
+    columns = {"generation": generation, "total_shed_mw": total_mw[generation]}
+    return data, lambda: branch_frame(model.grid, branches, **columns)
 
 
-def _history_lines(result: Run) -> list[str]:
+def _history_lines(grid: Grid, data: dict[str, Any], so_far_mw: Floats) -> list[str]:
     # To the watt, or a rounding error would show as a tiny shed.
-    grid, shed_mw, lines = result.grid, round(result.shed_mw, 6), []
-    if len(result.trips):
-        total_mw = np.cumsum(result.generation_shed_mw)[result.trip_generations].round(6)
-        times = map("{:.3f}".format, result.trip_times)
-        rows = zip(map(grid.branch_label, result.trips), times, total_mw, strict=True)
-        lines += ["", *table(["tripped branch (buses)", "time s", "shed so far MW"], rows)]
-    verdict = "a blackout" if result.is_blackout else "no blackout"
+    trips, shed_mw, lines = data["trips"], round(data["shed_mw"], 6), []
+    if len(trips):
+        when, moments = "generation", data["trip_generations"]
+        if "trip_times_s" in data:
+            when, moments = "time s", map("{:.3f}".format, data["trip_times_s"])
+        rows = zip(map(grid.branch_label, trips), moments, so_far_mw.round(6), strict=True)
+        lines += ["", *table(["tripped branch (buses)", when, "shed so far MW"], rows)]
+    verdict = "a blackout" if data["is_blackout"] else "no blackout"
     lines += [
         "",
-        f"{counted(len(result.trips), 'branch')} tripped and {amount(shed_mw)} MW was shed, "
+        f"{counted(len(trips), 'branch')} tripped and {amount(shed_mw)} MW was shed, "
         f"{percent(shed_mw / grid.total_load_mw)} of the load: {verdict}.",
     ]
-    if result.timed_out:
+    if data.get("timed_out"):
         lines.append("Branches were still overloaded when the clock ran out.")
     return lines

@@ -17,6 +17,7 @@ from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.io.store import fingerprint
 from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
+from cascade.models.catalogue import NAMES
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.recording.events import Events, by_generation
 from cascade.models.runs import Runs
@@ -42,7 +43,7 @@ class CascadeModel(ABC):
         blackout_share: The share of the load whose loss counts as a blackout.
 
     Attributes:
-        name: What reports call the model. By default the name of the class.
+        name: What messages call the model. By default the name of the class.
         thread_safe: Whether several threads may call `generations` at once.
     """
 
@@ -58,7 +59,7 @@ class CascadeModel(ABC):
         share = checks.number("blackout_share", blackout_share, above=0, at_most=1)
         self._grid = grid
         self._arguments: dict[str, Any] = options | {"blackout_share": share}
-        self.name = self.name or type(self).__name__
+        self.name = self.name or NAMES.get(self._KIND, type(self).__name__)
         if not self._KIND:
             _check_all_passed_on(type(self), self._arguments)
         # All that a cascade depends on beside the grid, as plain values.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cascade.errors import counted
+from cascade.models.catalogue import model_name
 from cascade.report.page import TABLE_ROWS, Command, Part, Plot, Table
 from cascade.report.wording import (
     amount,
@@ -78,6 +79,7 @@ class RiskSummary:
     def search(self) -> Iterator[str]:
         """How the sets were found."""
         found = self.found
+        yield f"Cascade model: {model_name(found.options)}"
         if found.complete_sizes:
             yield f"Exhaustive search: every malignancy up to N-{max(found.complete_sizes)}"
         if found.trials:

@@ -37,7 +37,6 @@ def summary_page(summary: RiskSummary) -> Page:
     plots = [*summary.plots(), Plot("The branches that carry the most risk.", bars)]
     missing = [size for size in risk.set_sizes.values() if not size.is_complete]
     counts = {"Size": [f"N-{s.k}" for s in missing], "Sets": [f"{s.chao:,.0f}" for s in missing]}
-    model = "the user's own simulator" if "simulator" in found.options else "the DC overload model"
     return Page(
         title="Blackout risk",
         headline=_headline(summary, risk_text),
@@ -54,7 +53,7 @@ def summary_page(summary: RiskSummary) -> Page:
             *(_largest_sets(found, k) for k in found.sizes[:_SIZES_LISTED]),
             Table("Chao's low estimate of all sets", counts),
         ],
-        method=[*_METHOD, f"The cascades are those of {model}.", *summary.search()],
+        method=[*_METHOD, *summary.search()],
         settings={**({"draws": found.draws} if found.trials else {}), **found.options},
     )
 

@@ -18,7 +18,7 @@ from cascade.results import Result, read_only
 from cascade.risk import drawing
 from cascade.risk.assumptions import AS_ASSUMED, Assumed, Assumptions
 from cascade.risk.malignancies import Malignancies, located_grid
-from cascade.risk.outage_model import CorrelationFunction, OutageModel
+from cascade.risk.outage_model import CorrelationFunction, OutageModel, given_model
 from cascade.risk.set_sizes import SetSize, set_size
 from kernels.jit import Floats
 
@@ -119,6 +119,7 @@ def estimate(
     rho0: float | Assumed = AS_ASSUMED,
     length_km: float | Assumed | None = AS_ASSUMED,
     correlation: CorrelationFunction | None = None,
+    outage_model: OutageModel | None = None,
     grid: Grid | None = None,
     simulator: AnySimulator | None = None,
     max_size: int | Assumed | None = AS_ASSUMED,
@@ -131,6 +132,7 @@ def estimate(
 
     Args:
         outage_probability, rho0, length_km, correlation: See `OutageModel`.
+        outage_model: One of those, in place of the four.
         grid: The grid with coordinates, if the one searched had none.
         simulator: The one that was searched, for `upper_mw`. See `set_size`.
         max_size: The largest sets to count; None for all.
@@ -143,7 +145,11 @@ def estimate(
         outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size
     )
     largest = outages.pop("max_size")
-    model = OutageModel(grid or found.n_branch, correlation=correlation, **outages)
+    if outage_model is None:
+        model = OutageModel(grid or found.n_branch, correlation=correlation, **outages)
+    else:
+        spelled = [value is not AS_ASSUMED for value in (outage_probability, rho0, length_km)]
+        model = given_model(outage_model, found.n_branch, spelled_out=any([*spelled, correlation]))
     return Assessment(found, grid, simulator, largest, threads).risk(model)
 
 

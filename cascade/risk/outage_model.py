@@ -121,3 +121,15 @@ class OutageModel:
             return "OutageModel(independent)"
         by_distance = f"rho0={self.rho0:g}, length_km={self.length_km:g}"
         return f"OutageModel({by_distance if self.rho0 else 'your own correlation'})"
+
+
+def given_model(model: OutageModel, n_branch: int, *, spelled_out: bool) -> OutageModel:
+    """An `outage_model` argument, checked against the grid and the arguments that it replaces."""
+    checks.instance("outage_model", model, OutageModel, "make one with cascade.risk.OutageModel")
+    if spelled_out:
+        raise InputError("an outage_model holds the rates and correlation; do not give those too")
+    if len(model.probability) != n_branch:
+        raise InputError(
+            f"the outage_model is for {len(model.probability):,} branches, not {n_branch:,}"
+        )
+    return model

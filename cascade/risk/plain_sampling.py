@@ -20,7 +20,7 @@ from cascade.jobs import (
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
-from cascade.risk.outage_model import CorrelationFunction, OutageModel
+from cascade.risk.outage_model import CorrelationFunction, OutageModel, given_model
 from cascade.risk.outage_states import CorrelatedStates, IndependentStates, Outages
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
 from cascade.runner import Worker, stop_if_cancelled
@@ -73,6 +73,7 @@ def monte_carlo(
     rho0: float = 0.0,
     length_km: float | None = None,
     correlation: CorrelationFunction | None = None,
+    outage_model: OutageModel | None = None,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
     **how: Unpack[RunOptions],
@@ -83,6 +84,7 @@ def monte_carlo(
 
     Args:
         samples: The states to draw; rounded up to whole thousands.
+        outage_model: In place of `outage_probability`, `rho0`, `length_km` and `correlation`.
     """
     model = as_model(simulator, n_branch, blackout_mw)
     how = model._running(how)
@@ -97,6 +99,9 @@ def monte_carlo(
         length_km=length_km,
         correlation=correlation,
     )
+    if outage_model is not None:
+        spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or not outages.is_independent
+        outages = given_model(outage_model, model._n_branch, spelled_out=spelled)
     seed = seed_for(seed, how["checkpoint"])
     states = IndependentStates if outages.is_independent else CorrelatedStates
     found = run_job(

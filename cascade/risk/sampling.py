@@ -31,6 +31,7 @@ from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
 from cascade.risk.exhaustive import NO_BRANCHES, NO_PAIRS, Enumeration, single_malignancies
 from cascade.risk.extending import Extender, pair_keys, pairs_within
+from cascade.risk.outage_model import OutageModel, given_model
 from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
 from cascade.runner import Worker
 from kernels.jit import Floats, Ints
@@ -94,6 +95,7 @@ def sample_triples(
     confidence: float = 0.95,
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
     joint_probability: Callable[[Ints], Floats] | None = None,
+    outage_model: OutageModel | None = None,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
     **how: Unpack[RunOptions],
@@ -107,6 +109,7 @@ def sample_triples(
         outage_probability: One number, or one per branch row, for independent outages.
         joint_probability: For dependent outages instead: a function from an (n, 3) array of branch
             rows to the n probabilities that all three are out.
+        outage_model: The rates and correlation, in place of either.
     """
     model = as_model(simulator, n_branch, blackout_mw)
     how = model._running(how)
@@ -115,6 +118,9 @@ def sample_triples(
         seed_for(seed, how["checkpoint"]),
     )
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
+    if outage_model is not None:
+        spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or bool(joint_probability)
+        joint_probability = given_model(outage_model, model._n_branch, spelled_out=spelled)
     probability_of = _probability_function(model, outage_probability, joint_probability)
 
     job = _Samples.after_pair_search(model, seed, without_checkpoint(how))

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from cascade import checks
-from cascade.cli import options
+from cascade.cli import options, simulators
 from cascade.cli.files import add_input
 from cascade.cli.options import add_number
 from cascade.cli.output import add_output_arguments
@@ -13,7 +13,7 @@ from cascade.interaction import settings
 from cascade.interaction.costs import LINE_COST, SHED_COST, check_costs
 from cascade.interaction.generation import INITIAL
 from cascade.interaction.mitigation import LINKS
-from cascade.models.opa.simulator import ALPHA, BETA, GAMMA, P0
+from cascade.models.catalogue import GAMMA, P0
 from cascade.models.records import CASCADE_GAP_S, GENERATION_GAP_S
 
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_case_arguments(parser, optional=True)
     _add_reading_arguments(parser)
     _add_simulating_arguments(parser)
-    options.add_simulator_arguments(parser)
+    simulators.add_simulator_arguments(parser, default="opa")
     _add_fitting_arguments(parser)
     _add_model_arguments(parser)
     options.add_table_arguments(parser)
@@ -38,7 +38,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading cascades, instead of simulating them")
     files = group.add_mutually_exclusive_group()
     add_input(files, "--records", help="a table of events by generation")
-    add_input(files, "--outage-log", help="a table of outage times and lines")
+    add_input(files, "--outage-log", "--log", help="a table of outage times and lines")
     add_input(files, "--load", help="stored records, or a stored model")
     add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
     add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
@@ -49,16 +49,13 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_simulating_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("simulating cascades")
-    group.add_argument(
-        "--simulator", choices=("opa", "overload"), default="opa", help="default: opa"
-    )
     add_number(group, "--cascades", 3000, "to simulate")
     group.add_argument("--seed", type=int, help="default: a fresh one, which is printed")
     add_number(group, "--gamma", GAMMA, "OPA scales each load by 2 - gamma to gamma")
     add_number(group, "--p0", P0, "OPA's probability of each initial outage")
-    add_number(group, "--alpha", ALPHA, "the share of its limit from which OPA may trip a branch")
-    add_number(group, "--beta", BETA, "the probability that it does")
-    add_number(group, "--initial-outages", 2, "random branches that start an overload cascade")
+    add_number(
+        group, "--initial-outages", 2, "random branches that start a cascade, unless it is OPA's"
+    )
 
 
 def _add_fitting_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cascade import Grid, checks, interaction, memory
-from cascade.cli import options
+from cascade.cli import options, simulators
 from cascade.cli.interaction.arguments import cost_options, fit_options
 from cascade.errors import InputError
 from cascade.interaction import Comparison, InteractionModel, Mitigation, OpaSimulator
@@ -35,7 +35,8 @@ class Study(NamedTuple):
 def run_study(args: argparse.Namespace) -> Study:
     """Take the steps that the options ask for."""
     seed = _seed(args)
-    grid = None if args.case is None else options.prepared_grid(args)
+    also_used = ["opa"] if args.mitigate else []
+    grid = None if args.case is None else simulators.prepared_grid(args, *also_used)
     # Built first, so that a bad parameter of it is refused before any long run.
     opa = _opa(args, grid) if args.mitigate and grid is not None else None
     model = _source(args, grid, seed)
@@ -93,11 +94,13 @@ def _simulate(args: argparse.Namespace, grid: Grid, seed: int) -> Records:
     )
     memory.require(_BYTES_PER_OUTAGE * cascades * size, "so many cascades", "lower --cascades")
     sets = np.array([random.choice(branches, size, replace=False) for _ in range(cascades)])
-    return Records.from_simulator(options.simulator(args, grid), sets, **options.job_options(args))
+    return Records.from_simulator(
+        simulators.simulator(args, grid), sets, **options.job_options(args)
+    )
 
 
 def _opa(args: argparse.Namespace, grid: Grid) -> OpaSimulator:
-    return OpaSimulator(grid, gamma=args.gamma, p0=args.p0, alpha=args.alpha, beta=args.beta)
+    return simulators.opa(args, grid, gamma=args.gamma, p0=args.p0)
 
 
 def _top_links(args: argparse.Namespace, model: InteractionModel, seed: int) -> pd.DataFrame:

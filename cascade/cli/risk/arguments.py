@@ -25,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_outages(parser.add_argument_group("outages"))
     _add_analyses(parser.add_argument_group("risk"))
     options.add_job_arguments(parser)
-    options.add_table_arguments(parser)
     add_output_arguments(
         parser,
         csv="every malignancy",
@@ -73,7 +72,7 @@ def replay_command(args: argparse.Namespace) -> str:
     words = ["cascade", "simulate", f"./{args.case}" if args.case[0] == "-" else args.case]
     for name, default in vars(shared.parse_args(["case"])).items():
         value = getattr(args, name)
-        if name not in ("case", "declared_files", "threads") and value != default:
+        if name not in ("case", "declared_files", "simulator_options", "threads") and value != default:
             words.append(f"--{name.replace('_', '-')}")
             if value is not True:
                 words += map(str, value if isinstance(value, list) else [value])

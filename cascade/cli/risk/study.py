@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 import cascade
-from cascade import Grid, Simulator, risk
-from cascade.cli import options
+from cascade import CascadeModel, Grid, risk
+from cascade.cli import options, simulators
 from cascade.cli.risk.arguments import chooses_search, replay_command
 from cascade.cli.simulate import dispatched
 from cascade.errors import counted
@@ -41,7 +41,7 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
 
     The search comes back with its assumptions, and with every figure that needs the simulator.
     """
-    grid = _located(args, options.prepared_grid(args))
+    grid = _located(args, simulators.prepared_grid(args))
     probability = args.outage_probability
     if args.rates is not None:
         probability = risk.read_outage_rates(args.rates, grid, **options.table_options(args))
@@ -51,7 +51,7 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
         "length_km": args.length_km or [0.0],
     }
     model = outage_models(grid, **outages)[-1]
-    simulator = options.simulator(args, dispatched(args, grid))
+    simulator = simulators.simulator(args, dispatched(args, grid))
     stages = _RandomStages(args)
     found = _search(args, stages, simulator, None).assuming(
         outage_probability=probability,
@@ -89,7 +89,7 @@ def _located(args: argparse.Namespace, grid: Grid) -> Grid:
 
 
 def _search(
-    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, stage: str | None
+    args: argparse.Namespace, stages: _RandomStages, simulator: CascadeModel, stage: str | None
 ) -> risk.Malignancies:
     searches, k = [], args.exhaustive
     if not chooses_search(args) and _can_afford_pairs(args, simulator, stage):
@@ -104,7 +104,7 @@ def _search(
     return risk.merge(*searches)
 
 
-def _can_afford_pairs(args: argparse.Namespace, simulator: Simulator, stage: str | None) -> bool:
+def _can_afford_pairs(args: argparse.Namespace, simulator: CascadeModel, stage: str | None) -> bool:
     # A search that has begun goes on, also on fewer threads.
     begun = stage_checkpoint(args.checkpoint, stage, "exact")
     if begun is not None and begun.exists():
@@ -112,7 +112,7 @@ def _can_afford_pairs(args: argparse.Namespace, simulator: Simulator, stage: str
     return expected_seconds(simulator, 2, args.threads) <= _LONGEST_DEFAULT_SEARCH_S
 
 
-def _too_long_note(args: argparse.Namespace, simulator: Simulator) -> str:
+def _too_long_note(args: argparse.Namespace, simulator: CascadeModel) -> str:
     minutes = max(round(expected_seconds(simulator, 2, args.threads) / 60), 1)
     return (
         f"The exact N-1 and N-2 search was left out, as it would take about "
@@ -121,24 +121,25 @@ def _too_long_note(args: argparse.Namespace, simulator: Simulator) -> str:
 
 
 def _triples(
-    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
+    args: argparse.Namespace,
+    stages: _RandomStages,
+    simulator: CascadeModel,
+    model: risk.OutageModel,
 ) -> dict[str, Any]:
     triples = risk.sample_triples(
-        simulator, samples=args.sample_triples, joint_probability=model, **stages.options("triples")
+        simulator, samples=args.sample_triples, outage_model=model, **stages.options("triples")
     )
     return attributes(triples, "count", "count_interval", *_SAMPLED)
 
 
 def _monte_carlo(
-    args: argparse.Namespace, stages: _RandomStages, simulator: Simulator, model: risk.OutageModel
+    args: argparse.Namespace,
+    stages: _RandomStages,
+    simulator: CascadeModel,
+    model: risk.OutageModel,
 ) -> dict[str, Any]:
     plain = risk.monte_carlo(
-        simulator,
-        samples=args.monte_carlo,
-        outage_probability=model.probability,
-        rho0=model.rho0,
-        length_km=model.length_km,
-        **stages.options("monte-carlo"),
+        simulator, samples=args.monte_carlo, outage_model=model, **stages.options("monte-carlo")
     )
     return attributes(plain, *_SAMPLED) | {"blackouts": len(plain.shed_mw)}
 
@@ -151,7 +152,7 @@ def _by_load(
     levels = iter(args.load_levels)
 
     def search(level: Grid) -> risk.Malignancies:
-        return _search(args, stages, options.simulator(args, level), f"load{next(levels)}")
+        return _search(args, stages, simulators.simulator(args, level), f"load{next(levels)}")
 
     return risk.risk_by_load(
         grid,

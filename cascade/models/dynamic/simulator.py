@@ -23,11 +23,12 @@ from cascade.jobs import (
     run_job,
     takes_run_options,
 )
+from cascade.models.catalogue import DURATION_S, STEP_S, TABLES
 from cascade.models.dynamic.devices import time_constants_s
 from cascade.models.dynamic.model import Model, Plan
 from cascade.models.dynamic.runs import COMPLETE, OUTCOMES, Run, Runs, Trajectories
 from cascade.models.dynamic.scenarios import Event, GeneratorOutage, Outage, Scenario, as_scenario
-from cascade.models.dynamic.system import TABLES, System
+from cascade.models.dynamic.system import System
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.runner import Worker, stop_if_cancelled
 from kernels.dynamic import layout
@@ -36,7 +37,6 @@ from kernels.jit import Floats, Ints
 
 Disturbance = Scenario | Event | Iterable[Event]
 
-STEP_S, DURATION_S = 0.01, 120.0
 
 # The Runge-Kutta step is stable up to 2.78 time constants.
 _MAX_STEP_IN_TIME_CONSTANTS = 2.5
@@ -70,7 +70,6 @@ class Simulator(CascadeModel):
         blackout_share: The share of the load whose loss counts as a blackout in a search.
     """
 
-    name = "time-domain simulation"
     thread_safe = True
     _KIND = "dynamic"
 

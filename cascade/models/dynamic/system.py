@@ -14,12 +14,10 @@ from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.grid.topology import label_islands
 from cascade.io.tables import TableSource
+from cascade.models.catalogue import FREQUENCY_HZ, TABLES
 from cascade.models.dynamic.relays import read_relays
 from cascade.models.dynamic.tables import read_farms, read_loads, read_machines
 from kernels.jit import Ints
-
-FREQUENCY_HZ = 60.0
-TABLES = ("machines", "wind_farms", "loads", "relays")
 
 _TEXT_COLUMNS = ("name", "type", "family")
 

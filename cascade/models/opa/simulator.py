@@ -21,6 +21,7 @@ from cascade.jobs import (
     seed_for,
     takes_run_options,
 )
+from cascade.models.catalogue import ALPHA, BETA, GAMMA, P0
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.opa.program import dispatch_program
 from cascade.models.opa.solver import WarmSolver
@@ -32,7 +33,6 @@ from cascade.per_thread import PerThread
 from cascade.runner import Worker, stop_if_cancelled
 from kernels.jit import Floats, Ints
 
-GAMMA, P0, ALPHA, BETA = 2.0, 0.001, 0.95, 0.3
 SHED_PRICE = 100.0
 BLOCKED_FACTOR = 0.1
 
@@ -62,7 +62,6 @@ class OpaSimulator(CascadeModel):
         shed_price: Another name for `shed_price_factor`.
     """
 
-    name = "OPA"
     thread_safe = True
     _KIND = "opa"
 

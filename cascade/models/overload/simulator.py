@@ -51,7 +51,6 @@ class Simulator(CascadeModel):
         ordering: "mmd", or "cholmod", which needs scikit-sparse.
     """
 
-    name = "DC overload cascade"
     thread_safe = True
     _KIND = "overload"
 
