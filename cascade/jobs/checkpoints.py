@@ -19,6 +19,8 @@ from cascade.jobs.job import Arrays, Job
 from cascade.runner import checked_seed
 
 KIND = "checkpoint"
+# The entry of an identity for the simulators and arguments that a user's function holds.
+FUNCTION_SETTINGS = "simulator or argument inside the function"
 
 _INTERVAL_S = 20.0
 # A large result is written less often, so that writing takes at most this share of the time.
@@ -104,12 +106,20 @@ class Checkpoint:
 
     def _check_same_run(self, tree: Tree) -> None:
         stored = {"job": tree["job"]} | tree["identity"]
-        for name, value in ({"job": self._name} | self._identity).items():
-            if name in stored and self._is_same(name, stored[name], value, tree["grids"]):
+        ours = {"job": self._name} | self._identity
+        if FUNCTION_SETTINGS in ours and tree["is_format_1"]:
+            del ours[FUNCTION_SETTINGS]
+            warn(
+                f"{self._path} is from version 0.1.0, which did not keep the grid and options "
+                "inside your function; its results hold only if those have not changed"
+            )
+        for name in ours | stored:
+            value = ours.get(name)
+            if self._is_same(name, stored.get(name), value, tree["grids"]):
                 continue
-            plain = not str(value).startswith("sha256:")
+            plain = "sha256:" not in f"{value}{stored.get(name)}"
             detail = f" ({stored.get(name)!r}, now {value!r})" if plain else ""
-            if name in self._grids and not tree["grids"]:
+            if name in self._grids and tree["is_format_1"]:
                 detail = ", or one that version 0.1.0 prepared on another kind of processor"
             raise InputError(
                 f"{self._path} is the checkpoint of a run with another {name}{detail}; "
@@ -138,6 +148,7 @@ def _read(checkpoint: StrPath) -> Tree | None:
             raise TypeError("its results are not arrays")
         if not all(value is None or np.isscalar(value) for value in tree["identity"].values()):
             raise TypeError("its identity is not plain values")
+        tree["is_format_1"] = "grids" not in tree
         # Version 0.1.0 kept only the digest of a grid's exact bits.
         tree["grids"] = {
             name: Likeness(str(grid["digest"]), np.asarray(grid["powers_mw"], np.float64))

@@ -10,7 +10,6 @@ from cascade.risk.chemistry import random_chemistry
 from cascade.risk.exhaustive import NO_PAIRS, Enumeration, exhaustive_search
 from cascade.risk.extending import Extender
 from cascade.risk.malignancies import merge
-from cascade.risk.oracles import CompiledOracle
 from cascade.risk.sampling import sample_triples
 from tests.grids import cancelling_pivot_grid, random_grid
 from tests.naive.risk import all_malignancies, as_dict, assert_same_search
@@ -45,11 +44,11 @@ def test_the_screens_skip_no_set_that_overloads_a_branch(seed, size):
     ramp = {"ramp_share": (0.05, 0.5, 0.5)[seed % 3]}
     grid = cascade.secure_ratings(grid, margin=1.1, **ramp)
     simulator = cascade.Simulator(grid, rule="instant", blackout_share=0.4, **ramp)
-    oracle = CompiledOracle(simulator, 1)
-    extender = Extender.of(oracle, oracle.candidates, NO_PAIRS, keep_stressed=True)
-    found = Enumeration(extender, size, oracle.candidates[:0]).run()
+    how, rows = {"threads": 1}, simulator._candidates
+    extender = Extender.of(simulator, rows, NO_PAIRS, how, keep_stressed=True)
+    found = Enumeration(extender, size, rows[:0]).run(how)
 
-    sets = np.array(list(combinations(oracle.candidates, size)))
+    sets = np.array(list(combinations(rows, size)))
     runs = simulator.run_many(sets)
     harmful = sets[runs.is_blackout | (runs.n_trips > 0)]
     assert sorted(found["sets"].tolist()) == harmful.tolist()

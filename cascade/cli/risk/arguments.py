@@ -72,7 +72,10 @@ def replay_command(args: argparse.Namespace) -> str:
     words = ["cascade", "simulate", f"./{args.case}" if args.case[0] == "-" else args.case]
     for name, default in vars(shared.parse_args(["case"])).items():
         value = getattr(args, name)
-        if name not in ("case", "declared_files", "simulator_options", "threads") and value != default:
+        if (
+            name not in ("case", "declared_files", "simulator_options", "threads")
+            and value != default
+        ):
             words.append(f"--{name.replace('_', '-')}")
             if value is not True:
                 words += map(str, value if isinstance(value, list) else [value])

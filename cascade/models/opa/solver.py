@@ -34,11 +34,14 @@ class WarmSolver:
         )
         self._intact_basis = self._solve_afresh().getBasis()
 
-    def restart(self) -> None:
+    def restart(self, failed_generators: Ints) -> None:
         """Close all branches and forget the last cascade, whose basis would sway the rounding."""
         self._highs.clearSolver()
         self._bound(self._columns, self._program.lower, self._program.upper)
         self._highs.setBasis(self._intact_basis)
+        if len(failed_generators):
+            no_output = np.zeros(len(failed_generators))
+            self._bound(self._program.outputs(failed_generators), no_output, no_output)
 
     def solve(self, outages: Ints, demand_mw: Floats) -> tuple[Floats, Floats]:
         """Open these branches too, and return the flows and the served loads."""
