@@ -94,7 +94,7 @@ class ColdSolver:
         self._program = program
         self._matrix = sparse.csr_array(program.matrix)
 
-    def restart(self):
+    def restart(self, _failed_generators):
         self._bounds = np.column_stack([self._program.lower, self._program.upper])
 
     def solve(self, outages, demand_mw):

@@ -22,7 +22,7 @@ def test_warm_dispatches_match_new_programs_on_bus_angles(seed):
     solver, rows, compared = WarmSolver(program), program.load_rows, 0
     for _ in range(2):
         closed = grid.active_branches.copy()
-        solver.restart()
+        solver.restart([])
         for _ in range(5):
             demand_mw = grid.buses.load_mw.copy()
             demand_mw[rows] *= rng.uniform(0, 2, len(rows))

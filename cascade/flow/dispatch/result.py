@@ -47,9 +47,11 @@ class Dispatch(Result):
             self.shed_mw, demand_mw, out=np.zeros(given.n_bus), where=self.shed_mw != 0
         )
         served, running = 1 - shed_share, given.active_generators
+        case_mw = given.buses.load_mw  # Another load than the case's keeps its power factor.
+        scale = np.divide(self._load_mw, case_mw, out=np.ones(given.n_bus), where=case_mw != 0)
         grid = given.with_buses(
             load_mw=self._load_mw * served,
-            load_mvar=given.buses.load_mvar * served,
+            load_mvar=given.buses.load_mvar * scale * served,
             shunt_mw=given.buses.shunt_mw * served,
         ).with_generators(
             output_mw=np.where(running, self.output_mw, generators.output_mw),
