@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from cascade.runner import thread_count
+from cascade.jobs.runner import thread_count
 
 START, END = "<!-- The suite writes from here -->", "<!-- to here. -->"
 _TITLES = {

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 
 import cascade
-from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
+from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 
 SETS, PEER_SETS = {2: 100_000, 3: 30_000, 4: 2_000, 5: 1_000}, 50
 

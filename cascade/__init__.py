@@ -12,25 +12,25 @@ from cascade.errors import (
     MissingDependencyError,
     NumericalError,
 )
-from cascade.flow.balancing import balance, scale_load
 from cascade.flow.dc import DcFlow, dc_flow
 from cascade.flow.factors import bridges, lodf, ptdf
-from cascade.flow.ratings import assign_ratings, secure_ratings
 from cascade.grid import Branches, Buses, Generators, Grid
 from cascade.io import load_grid, save_grid
 from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
 from cascade.models.runs import Run, Runs
+from cascade.prepare.balancing import balance, scale_load
+from cascade.prepare.ratings import assign_ratings, secure_ratings
 from cascade.version import VERSION
 
 if TYPE_CHECKING:
     from cascade import faults, interaction, motifs, report, risk, sensitivity
     from cascade.flow.ac import AcFlow, ac_flow
     from cascade.flow.dispatch import Dispatch, dispatch
-    from cascade.flow.geography import infer_coordinates, with_coordinates
-    from cascade.flow.synthetic import synthetic_grid
     from cascade.models import dynamic
-    from cascade.models.records import Records
+    from cascade.prepare.geography import infer_coordinates, with_coordinates
+    from cascade.prepare.synthetic import synthetic_grid
+    from cascade.records.records import Records
     from cascade.storage import load, save
 
 __version__ = VERSION
@@ -99,10 +99,10 @@ _LAZY_NAMES = {
     "dispatch": "flow.dispatch",
     "load": "storage",
     "save": "storage",
-    "Records": "models.records",
-    "synthetic_grid": "flow.synthetic",
-    "infer_coordinates": "flow.geography",
-    "with_coordinates": "flow.geography",
+    "Records": "records.records",
+    "synthetic_grid": "prepare.synthetic",
+    "infer_coordinates": "prepare.geography",
+    "with_coordinates": "prepare.geography",
 }
 
 

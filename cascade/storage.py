@@ -21,7 +21,7 @@ class _Kind(NamedTuple):
 KINDS = {
     "grid": _Kind("grid.Grid", "grids.grid_page"),
     "search": _Kind("risk.Malignancies", "searches.search_page"),
-    "records": _Kind("models.records.Records", "cascades.records_page"),
+    "records": _Kind("records.records.Records", "cascades.records_page"),
     "interaction_model": _Kind("interaction.InteractionModel", "cascades.model_page"),
     "sobol": _Kind("sensitivity.SobolAccumulator", "sensitivities.sobol_page"),
     "sequence_sobol": _Kind("sensitivity.SequenceAccumulator", "sensitivities.sobol_page"),

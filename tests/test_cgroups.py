@@ -5,7 +5,7 @@ import pytest
 
 import cascade
 from cascade import cgroups, memory
-from cascade.runner import thread_count
+from cascade.jobs.runner import thread_count
 
 V2 = "/ {}/all rw,nosuid shared:4 - cgroup2 cgroup2 rw"
 V1 = "{root} {{}}/{name} rw - cgroup cgroup rw,{name}"

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from cascade.runner import run_chunks
+from cascade.jobs.runner import run_chunks
 
 
 @pytest.fixture(autouse=True)

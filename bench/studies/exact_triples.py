@@ -13,7 +13,7 @@ import numpy as np
 
 import cascade
 from cascade.risk import estimate, exhaustive_search, random_chemistry, sample_triples
-from cascade.risk.extending import holds_any
+from cascade.risk.search.extending import holds_any
 
 
 def as_set(sets):

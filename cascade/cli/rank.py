@@ -15,9 +15,9 @@ from cascade.errors import InputError, counted, listing
 from cascade.faults.impacts import WEIGHTS, ImpactModel
 from cascade.faults.prefault import PREFAULT_STATES
 from cascade.io.tables import Column, read_table
-from cascade.motifs.dispatches import DispatchColumns, read_dispatches
+from cascade.motifs.dispatches.tables import DispatchColumns, read_dispatches
 from cascade.motifs.plots import TERCILES
-from cascade.motifs.screening import THRESHOLD
+from cascade.motifs.ranking.screening import THRESHOLD
 from cascade.report.contingencies import ranking_table
 from cascade.report.wording import amount
 

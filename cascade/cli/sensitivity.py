@@ -19,10 +19,10 @@ from cascade.jobs import seed_for
 from cascade.report.page import TABLE_ROWS
 from cascade.report.sensitivities import index_table
 from cascade.sensitivity import GivenDataIndices, MorrisIndices, SobolIndices
-from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES
+from cascade.sensitivity.designs.tables import read_layout, read_outputs, read_problem
+from cascade.sensitivity.indices.sobol import CONFIDENCE, RESAMPLES
 from cascade.sensitivity.labels import checked_names
 from cascade.sensitivity.loads.study import LOAD_RANGE, PERCENTILE, with_equal_costs
-from cascade.sensitivity.tables import read_layout, read_outputs, read_problem
 
 _Indices = SobolIndices | MorrisIndices | GivenDataIndices
 _Parser = argparse.ArgumentParser

@@ -24,7 +24,7 @@ from cascade.jobs import (
     run_job,
     takes_run_options,
 )
-from cascade.runner import Worker
+from cascade.jobs.runner import Worker
 from kernels.faults.impact import write_impacts
 from kernels.faults.tables import State, Topology, Workspace, new_workspace
 from kernels.flow.newton import Complexes, Matrix

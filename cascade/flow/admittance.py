@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from cascade import checks
 from cascade.errors import listing, warn
 from cascade.flow.network import check_grid
-from cascade.flow.ordering import eliminate
+from cascade.flow.sparse.ordering import eliminate
 from cascade.grid import Grid
 from kernels.flow.newton import Complexes, Matrix
 from kernels.flow.symbolic import Pattern

@@ -15,7 +15,7 @@ from cascade.errors import InputError, counted, listing, warn
 from cascade.flow.network import DcNetwork, dc_network, singular_error
 from cascade.grid import Grid
 from cascade.grid.topology import reference_rows
-from cascade.runner import Worker, run_chunks
+from cascade.jobs.runner import Worker, run_chunks
 from kernels.flow.transfers import LANES, solve_block, write_differences
 from kernels.jit import Floats, Indices, Ints
 from kernels.quads import aligned_zeros

@@ -7,8 +7,8 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import NumericalError, listing, warn
-from cascade.flow.ordering import ORDERINGS, adjacency, eliminate, shorten_paths
-from cascade.flow.panels import entries_at, lay_out_panels, order_for_panels
+from cascade.flow.sparse.ordering import ORDERINGS, adjacency, eliminate, shorten_paths
+from cascade.flow.sparse.panels import entries_at, lay_out_panels, order_for_panels
 from cascade.grid import Grid
 from cascade.grid.topology import label_islands, sum_by
 from kernels.flow.graph import Graph, weigh_cut_off

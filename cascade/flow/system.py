@@ -3,10 +3,10 @@
 import numpy as np
 
 from cascade import checks
-from cascade.flow.balancing import balance, finite_limits_mw
 from cascade.flow.network import check_balance, dc_network, singular_error
-from cascade.flow.ordering import group
+from cascade.flow.sparse.ordering import group
 from cascade.grid import Grid
+from cascade.grid.limits import finite_limits_mw
 from cascade.grid.topology import sum_by
 from kernels.flow.islands import Islands, Supply, new_islands, write_injections
 from kernels.flow.network import solve, write_flows
@@ -18,18 +18,16 @@ MIN_RAMP_MW = 1.0
 
 
 class DcSystem:
-    """The kernels' arrays for a grid's network, loads and generators.
+    """The kernels' arrays for a balanced grid's network, loads and generators.
 
     Attributes:
-        grid: The grid given, after `balance`.
-        flow_mw: Its flows with no outage.
+        flow_mw: The flows with no outage.
     """
 
     def __init__(self, grid: Grid, *, ramp_share: float, min_ramp_mw: float, ordering: str) -> None:
         ramp_share = checks.number("ramp_share", ramp_share, at_least=0, at_most=1e6)
         min_ramp_mw = checks.number("min_ramp_mw", min_ramp_mw, at_least=0, at_most=1e12)
-        self.network = dc_network(grid, ordering)  # Balancing leaves the branches alone.
-        self.grid = balance(grid)
+        self.grid, self.network = grid, dc_network(grid, ordering)
 
         supply = self._supply(ramp_share, min_ramp_mw)
         intact = SystemState(self.network.new_state(), self._intact_islands(supply))

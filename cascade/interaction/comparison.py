@@ -13,8 +13,8 @@ from scipy import special
 from cascade import checks
 from cascade.errors import InputError, listing
 from cascade.interaction.costs import LINE_COST, SHED_COST, CostRates, cost_rates
-from cascade.models.recording.plots import plot_sizes
-from cascade.models.records import Records, check_records
+from cascade.records.plots import plot_sizes
+from cascade.records.records import Records, check_records
 from cascade.results import Result
 from kernels.jit import Floats
 

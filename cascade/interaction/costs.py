@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from cascade import checks
 from cascade.errors import InputError, warn
-from cascade.models.records import Records
+from cascade.records.records import Records
 from kernels.jit import Floats, Ints
 
 LINE_COST = 1.0

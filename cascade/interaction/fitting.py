@@ -9,8 +9,8 @@ from cascade.interaction.model import InteractionModel
 from cascade.interaction.network import Network
 from cascade.interaction.observations import downtimes, observe
 from cascade.interaction.settings import MAX_ITERATIONS, TOLERANCE, UNIT_MW, UNIT_RANGE_MW, Settings
-from cascade.models.recording.events import owners
-from cascade.models.records import Records, check_records
+from cascade.records.events import owners
+from cascade.records.records import Records, check_records
 from kernels.interaction import em
 from kernels.jit import Floats
 

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from cascade.errors import warn
 from cascade.interaction.network import Network
 from cascade.jobs import Arrays, Job
-from cascade.models.recording.events import starts, taped
-from cascade.runner import Worker, random_key
+from cascade.jobs.runner import Worker, random_key
+from cascade.records.events import starts, taped
 from kernels.interaction import generation
 from kernels.interaction.generation import Chain, Rows, Starts
 from kernels.interaction.poisson import CERTAIN_HAZARD

@@ -7,7 +7,7 @@ from scipy import special, stats
 from cascade import memory
 from cascade.interaction.network import Network
 from cascade.interaction.observations import observe
-from cascade.models.recording.events import owners, starts
+from cascade.records.events import owners, starts
 from kernels.interaction import em
 from kernels.jit import Floats, Ints
 

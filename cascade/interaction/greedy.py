@@ -10,7 +10,7 @@ from cascade.interaction.costs import CostRates
 from cascade.interaction.generation import chain_of, rows_of
 from cascade.interaction.network import Network
 from cascade.jobs import Arrays, Job, RunOptions, for_stage, run_job
-from cascade.runner import Worker, random_key
+from cascade.jobs.runner import Worker, random_key
 from kernels.interaction import greedy
 from kernels.interaction.generation import Chain, new_draw
 from kernels.jit import Floats, Ints

@@ -23,7 +23,7 @@ from cascade.jobs import (
 )
 from cascade.models.interface import CascadeModel
 from cascade.models.opa.simulator import BLOCKED_FACTOR, OpaSimulator, blocked_pairs
-from cascade.models.records import Records, check_records
+from cascade.records.records import Records, check_records
 
 UNMITIGATED = "none"
 LINKS = 30

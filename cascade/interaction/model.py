@@ -26,8 +26,8 @@ from cascade.jobs import (
     seed_for,
     takes_run_options,
 )
-from cascade.models.recording.events import Events
-from cascade.models.records import Records
+from cascade.records.events import Events
+from cascade.records.records import Records
 from cascade.results import Result
 from kernels.jit import Floats
 

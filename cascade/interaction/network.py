@@ -14,9 +14,9 @@ from cascade.errors import InputError
 from cascade.interaction.observations import relevant_events
 from cascade.interaction.settings import UNIT_RANGE_MW, Settings
 from cascade.io.store import Tree
-from cascade.models.recording.components import Components
-from cascade.models.recording.events import Events, starts
-from cascade.models.records import Records, check_records
+from cascade.records.components import Components
+from cascade.records.events import Events, starts
+from cascade.records.records import Records, check_records
 from cascade.results import Result
 from kernels.jit import Flags, Floats, Ints
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.models.recording.events import Events, owners, starts
-from cascade.models.records import Records
+from cascade.records.events import Events, owners, starts
+from cascade.records.records import Records
 from kernels.interaction import em
 from kernels.jit import Floats
 

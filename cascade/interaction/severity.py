@@ -9,7 +9,7 @@ from cascade import checks
 from cascade.errors import counted, warn
 from cascade.interaction.network import Network
 from cascade.jobs import Arrays, Job, RunOptions, run_job
-from cascade.runner import Worker
+from cascade.jobs.runner import Worker
 from kernels.interaction import severity
 from kernels.jit import Floats, Ints
 

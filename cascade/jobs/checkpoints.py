@@ -16,7 +16,7 @@ from cascade.io.store import Tree, fingerprint, read_file, reading, write_file
 from cascade.io.store.files import stored_kind
 from cascade.io.store.fingerprints import Likeness
 from cascade.jobs.job import Arrays, Job
-from cascade.runner import checked_seed
+from cascade.jobs.runner import checked_seed
 
 KIND = "checkpoint"
 # The entry of an identity for the simulators and arguments that a user's function holds.

@@ -15,8 +15,8 @@ from typing import Any
 from cascade.errors import CascadeError, InputError, MissingDependencyError
 from cascade.io.files import is_file
 from cascade.jobs.job import Arrays, Job
+from cascade.jobs.runner import first_chunk, next_chunk_size
 from cascade.jobs.versions import SameVersion, explain_missing_check
-from cascade.runner import first_chunk, next_chunk_size
 
 # Longer than on threads, since each chunk costs a round trip.
 _CHUNK_S = 0.5

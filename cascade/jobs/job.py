@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade.runner import Worker
+from cascade.jobs.runner import Worker
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -13,9 +13,9 @@ from cascade.grid import Grid
 from cascade.io.store import fingerprint
 from cascade.jobs import function_name
 from cascade.jobs.checkpoints import FUNCTION_SETTINGS
+from cascade.jobs.runner import stop_if_cancelled
 from cascade.models.interface import CascadeModel
 from cascade.models.outage_sets import OutageSets
-from cascade.runner import stop_if_cancelled
 from kernels.jit import Ints
 from kernels.overload.batch import Outcomes
 from kernels.overload.cascade import SETTLED

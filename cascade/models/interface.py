@@ -17,12 +17,12 @@ from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.io.store import fingerprint
 from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
+from cascade.jobs.runner import Worker, stop_if_cancelled, thread_count
 from cascade.models.catalogue import NAMES
 from cascade.models.outage_sets import OutageSets, outage_sets
-from cascade.models.recording.events import Events, by_generation
 from cascade.models.runs import Runs
 from cascade.models.shortcuts import Shortcuts
-from cascade.runner import Worker, stop_if_cancelled, thread_count
+from cascade.records.events import Events, by_generation
 from kernels.jit import Floats, Ints
 from kernels.overload.batch import Outcomes
 from kernels.overload.cascade import SETTLED, TIME_LIMIT

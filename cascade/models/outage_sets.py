@@ -6,7 +6,7 @@ import numpy as np
 
 from cascade import checks
 from cascade.errors import InputError
-from cascade.flow.ordering import group
+from cascade.flow.sparse.ordering import group
 from cascade.grid import Grid
 from kernels.jit import Ints
 

@@ -10,7 +10,7 @@ from cascade.errors import counted
 from cascade.grid import Grid
 from cascade.interaction import InteractionModel
 from cascade.interaction.costs import LINE_COST, SHED_COST
-from cascade.models.records import Records
+from cascade.records.records import Records
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
 from cascade.report.wording import amount, branch_name, bus_name, percent
 

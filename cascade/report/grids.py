@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cascade.errors import counted
-from cascade.flow.balancing import balance
 from cascade.flow.dc import DcFlow, dc_flow
 from cascade.flow.factors import bridges
 from cascade.grid import Grid
 from cascade.models.overload import OVERLOAD_TOLERANCE_MW
+from cascade.prepare.balancing import balance
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
 from cascade.report.wording import amount, branch_name, branch_table, counts_in_words, percent
 from kernels.jit import Floats

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cascade.errors import counted
 from cascade.models.catalogue import model_name
+from cascade.plotting import charts
 from cascade.report.page import TABLE_ROWS, Command, Part, Plot, Table
 from cascade.report.wording import (
     amount,
@@ -17,9 +18,9 @@ from cascade.report.wording import (
     set_name,
     with_interval,
 )
-from cascade.risk import Malignancies, drawing, plots, risk_table
-from cascade.risk.assumptions import Assumptions
-from cascade.risk.rates import HOURS_PER_YEAR
+from cascade.risk import Malignancies, plots, risk_table
+from cascade.risk.probability.assumptions import Assumptions
+from cascade.risk.probability.rates import HOURS_PER_YEAR
 
 _WORST_SETS = 5
 
@@ -120,7 +121,7 @@ class RiskSummary:
                 draw = partial(self.table.plot, against=against)
                 yield Plot(f"The risk against the {words} of the correlation.", draw)
         if levels := self.printed.get("load_levels"):
-            draw = partial(drawing.risk_curves, pd.DataFrame(levels), "load_scale")
+            draw = partial(charts.risk_curves, pd.DataFrame(levels), "load_scale")
             yield Plot("The risk against the load.", draw)
 
     def _sizes(self) -> Iterator[Part]:

@@ -6,12 +6,12 @@ from itertools import chain
 import numpy as np
 
 from cascade.errors import counted
+from cascade.plotting.charts import branch_bars
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table
 from cascade.report.risks import RiskSummary
 from cascade.report.wording import amount, branch_name, percent
 from cascade.risk import Malignancies
-from cascade.risk.drawing import branch_bars
-from cascade.risk.rates import HOURS_PER_YEAR
+from cascade.risk.probability.rates import HOURS_PER_YEAR
 
 _SIZES_LISTED = 3
 _METHOD = (

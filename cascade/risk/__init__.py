@@ -2,18 +2,18 @@
 
 from cascade.grid.distances import branch_distance_km
 from cascade.risk import plots
-from cascade.risk.chemistry import random_chemistry
-from cascade.risk.copula import joint_outage_probability
-from cascade.risk.estimation import Risk, estimate
-from cascade.risk.exhaustive import exhaustive_search
-from cascade.risk.load_levels import RiskByLoad, risk_by_load
-from cascade.risk.malignancies import Malignancies, merge
-from cascade.risk.outage_model import OutageModel
-from cascade.risk.plain_sampling import MonteCarloRisk, monte_carlo
-from cascade.risk.rates import read_outage_rates
-from cascade.risk.sampling import TripleEstimate, sample_triples
-from cascade.risk.set_sizes import SetSize, set_size
-from cascade.risk.tables import RiskTable, risk_table
+from cascade.risk.estimates.load_levels import RiskByLoad, risk_by_load
+from cascade.risk.estimates.monte_carlo import MonteCarloRisk, monte_carlo
+from cascade.risk.estimates.risk import Risk, estimate
+from cascade.risk.estimates.set_sizes import SetSize, set_size
+from cascade.risk.estimates.tables import RiskTable, risk_table
+from cascade.risk.estimates.triples import TripleEstimate, sample_triples
+from cascade.risk.probability.copula import joint_outage_probability
+from cascade.risk.probability.outage_model import OutageModel
+from cascade.risk.probability.rates import read_outage_rates
+from cascade.risk.search.chemistry import random_chemistry
+from cascade.risk.search.exhaustive import exhaustive_search
+from cascade.risk.search.malignancies import Malignancies, merge
 
 __all__ = [
     "Malignancies",

@@ -9,8 +9,8 @@ import numpy as np
 from cascade.errors import InputError
 from cascade.grid import Grid
 from cascade.grid.distances import branch_distance_km, coordinates_of
-from cascade.risk import drawing
-from cascade.risk.malignancies import NO_TRIAL, Malignancies, check_search, located_grid
+from cascade.plotting import charts
+from cascade.risk.search.malignancies import NO_TRIAL, Malignancies, check_search, located_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ def accumulation(found: Malignancies, ax: Axes | None = None) -> Axes:
     if not found.trials:
         raise InputError("an exhaustive search has no trials to draw; see blackout_sizes")
     by_size = {k: found.first_trials(k)[found.first_trials(k) != NO_TRIAL] for k in found.sizes}
-    return drawing.accumulation(by_size, found.trials, {}, ax)
+    return charts.accumulation(by_size, found.trials, {}, ax)
 
 
 def blackout_sizes(found: Malignancies, ax: Axes | None = None) -> Axes:
@@ -45,4 +45,4 @@ def distances(found: Malignancies, ax: Axes | None = None, *, grid: Grid | None 
         one, other = (found.sets(k)[:, places].ravel() for places in np.triu_indices(k, 1))
         by_size[k] = branch_distance_km(grid, one, other)
     inferred = ", inferred" * coordinates_of(grid).inferred
-    return drawing.violins(by_size, f"Distance between branches (km{inferred})", ax)
+    return charts.violins(by_size, f"Distance between branches (km{inferred})", ax)

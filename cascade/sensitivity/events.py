@@ -13,9 +13,9 @@ from cascade import checks, memory
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, TableSource, read_table
 from cascade.results import Result
-from cascade.sensitivity.designs import Design
+from cascade.sensitivity.designs.sampling import Design
+from cascade.sensitivity.designs.tables import RUN, refuse_rows
 from cascade.sensitivity.relays import Relay
-from cascade.sensitivity.tables import RUN, refuse_rows
 
 if TYPE_CHECKING:
     import pandas as pd

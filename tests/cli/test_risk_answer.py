@@ -12,7 +12,7 @@ import cascade
 from cascade.cli.risk import study
 from cascade.io.store import read_file
 from cascade.report import markup
-from cascade.risk.exhaustive import expected_seconds
+from cascade.risk.search.exhaustive import expected_seconds
 from tests.grids import random_grid
 from tests.report.test_report import Document
 from tests.stored.make import COMMANDS

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from pypower import api as pypower
 
 import cascade
-from cascade.flow import ordering
 from cascade.flow.network import dc_network
+from cascade.flow.sparse import ordering
 from tests.grids import cancelling_pivot_grid, make_grid, parallel_lines, random_grid
 from tests.naive import flow as naive
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import cascade
-from cascade.flow.ordering import adjacency
+from cascade.flow.sparse.ordering import adjacency
 from cascade.grid.topology import label_islands
 from kernels.flow.graph import (
     CLOSED,

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import cascade
 from cascade.flow.network import dc_network
-from cascade.flow.panels import panels_needed
+from cascade.flow.sparse.panels import panels_needed
 from kernels.flow import ldl
 from kernels.flow.graph import OPEN
 from kernels.flow.network import open_branch, restore_flow, solve

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import cascade
-from cascade.flow import ordering
-from cascade.flow.panels import lay_out_panels, order_for_panels
+from cascade.flow.sparse import ordering
+from cascade.flow.sparse.panels import lay_out_panels, order_for_panels
 from kernels.flow.minimum_fill import new_remainder, order_by_fill
 from tests.naive.elimination import Remainder
 

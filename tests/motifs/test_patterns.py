@@ -7,7 +7,7 @@ import pytest
 
 import cascade
 from cascade import InputError, motifs
-from cascade.motifs.patterns import NAMES, PATTERNS, SIZES
+from cascade.motifs.patterns.shapes import NAMES, PATTERNS, SIZES
 from tests.grids import make_grid
 from tests.naive.motifs import Classifier
 

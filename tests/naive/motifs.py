@@ -6,7 +6,7 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 
-from cascade.motifs.patterns import NAMES, PATTERNS
+from cascade.motifs.patterns.shapes import NAMES, PATTERNS
 
 
 def degrees(graph):

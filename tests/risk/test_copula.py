@@ -5,7 +5,7 @@ from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 
 from cascade import InputError
-from cascade.risk.copula import joint_outage_probability
+from cascade.risk.probability.copula import joint_outage_probability
 from tests.naive.copula import by_conditioning, one_factor
 
 P = 0.9158 / 8760

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import cascade
-from cascade.risk.chemistry import random_chemistry
-from cascade.risk.exhaustive import NO_PAIRS, Enumeration, exhaustive_search
-from cascade.risk.extending import Extender
-from cascade.risk.malignancies import merge
-from cascade.risk.sampling import sample_triples
+from cascade.risk.estimates.triples import sample_triples
+from cascade.risk.search.chemistry import random_chemistry
+from cascade.risk.search.exhaustive import NO_PAIRS, Enumeration, exhaustive_search
+from cascade.risk.search.extending import Extender
+from cascade.risk.search.malignancies import merge
 from tests.grids import cancelling_pivot_grid, random_grid
 from tests.naive.risk import all_malignancies, as_dict, assert_same_search
 

@@ -11,7 +11,7 @@ from cascade.risk import (
     random_chemistry,
     set_size,
 )
-from cascade.risk.malignancies import SetsOfSize
+from cascade.risk.search.malignancies import SetsOfSize
 from tests.grids import parallel_lines
 
 # Five triples hold the pair (0, 1), of which a search found three.

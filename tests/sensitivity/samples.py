@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.sensitivity.estimates import Views
+from cascade.sensitivity.indices.sobol import Views
 
 ISHIGAMI = {"num_vars": 3, "names": ["x", "y", "z"], "bounds": [[-np.pi, np.pi]] * 3}
 FAULTS = {

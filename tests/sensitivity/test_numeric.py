@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from SALib.analyze import sobol as salib
 
 from cascade import CascadeWarning, InputError
-from cascade.sensitivity import SobolAccumulator, numeric, sobol, sobol_design
+from cascade.sensitivity import SobolAccumulator, sobol, sobol_design
+from cascade.sensitivity.indices.results import numeric
 from tests.naive import sensitivity as naive
 from tests.sensitivity.samples import ISHIGAMI, ishigami, resampled_blocks, split
 

@@ -14,7 +14,7 @@ from cascade.interaction.costs import LINE_COST, SHED_COST, check_costs
 from cascade.interaction.generation import INITIAL
 from cascade.interaction.mitigation import LINKS
 from cascade.models.catalogue import GAMMA, P0
-from cascade.models.records import CASCADE_GAP_S, GENERATION_GAP_S
+from cascade.records.records import CASCADE_GAP_S, GENERATION_GAP_S
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

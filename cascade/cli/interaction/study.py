@@ -12,7 +12,7 @@ from cascade.cli.interaction.arguments import cost_options, fit_options
 from cascade.errors import InputError
 from cascade.interaction import Comparison, InteractionModel, Mitigation, OpaSimulator
 from cascade.jobs import seed_for, stage_checkpoint
-from cascade.models.records import Records
+from cascade.records.records import Records
 from cascade.storage import load
 
 _BYTES_PER_OUTAGE = 100

@@ -9,8 +9,8 @@ from cascade.cli import options, simulate
 from cascade.cli.files import add_input
 from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
-from cascade.risk.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
-from cascade.risk.rates import DEFAULT_OUTAGE_PROBABILITY
+from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
+from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 

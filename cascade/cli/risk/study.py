@@ -10,10 +10,10 @@ from cascade.cli.risk.arguments import chooses_search, replay_command
 from cascade.cli.simulate import dispatched
 from cascade.errors import counted
 from cascade.jobs import seed_for, stage_checkpoint
-from cascade.risk.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
-from cascade.risk.estimation import set_sizes
-from cascade.risk.exhaustive import expected_seconds
-from cascade.risk.tables import outage_models
+from cascade.risk.estimates.risk import set_sizes
+from cascade.risk.estimates.tables import outage_models
+from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
+from cascade.risk.search.exhaustive import expected_seconds
 
 _LONGEST_DEFAULT_SEARCH_S = 60
 _SAMPLED = ("risk_mw", "risk_interval_mw", "confidence", "samples", "seed")

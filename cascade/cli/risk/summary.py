@@ -10,7 +10,7 @@ from cascade.cli.output import lines_of
 from cascade.cli.risk.study import attributes
 from cascade.report.risks import RiskSummary
 from cascade.risk import Risk
-from cascade.risk.rates import HOURS_PER_YEAR
+from cascade.risk.probability.rates import HOURS_PER_YEAR
 
 
 def lines(grid: Grid, summary: RiskSummary) -> list[str]:

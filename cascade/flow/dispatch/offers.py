@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cascade.errors import GridError
-from cascade.flow.balancing import finite_limits_mw
 from cascade.grid import Grid
+from cascade.grid.limits import finite_limits_mw
 from kernels.jit import Floats, Ints
 
 NO_GENERATOR = -1

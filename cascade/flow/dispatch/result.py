@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cascade.flow.balancing import with_change
 from cascade.grid import Grid
+from cascade.grid.changes import with_change
 from cascade.results import Result
 from kernels.jit import Floats
 

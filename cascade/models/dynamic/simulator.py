@@ -23,6 +23,7 @@ from cascade.jobs import (
     run_job,
     takes_run_options,
 )
+from cascade.jobs.runner import Worker, stop_if_cancelled
 from cascade.models.catalogue import DURATION_S, STEP_S, TABLES
 from cascade.models.dynamic.devices import time_constants_s
 from cascade.models.dynamic.model import Model, Plan
@@ -30,7 +31,6 @@ from cascade.models.dynamic.runs import COMPLETE, OUTCOMES, Run, Runs, Trajector
 from cascade.models.dynamic.scenarios import Event, GeneratorOutage, Outage, Scenario, as_scenario
 from cascade.models.dynamic.system import System
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
-from cascade.runner import Worker, stop_if_cancelled
 from kernels.dynamic import layout
 from kernels.dynamic.run import advance
 from kernels.jit import Floats, Ints

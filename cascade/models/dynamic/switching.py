@@ -10,7 +10,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import InputError
 from cascade.flow import admittance
-from cascade.flow.ordering import eliminate
+from cascade.flow.sparse.ordering import eliminate
 from cascade.models.dynamic.devices import records_of
 from cascade.models.dynamic.scenarios import Event, Fault, GeneratorOutage, Outage
 from cascade.models.dynamic.system import System

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cascade.errors import InputError
-from cascade.flow.ordering import group
+from cascade.flow.sparse.ordering import group
 from cascade.models.dynamic.devices import copy_of, load_models, records_of
 from cascade.models.dynamic.relays import RELAY_TYPES
 from cascade.models.dynamic.system import System

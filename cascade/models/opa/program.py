@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import block_array, coo_array, csc_array, diags_array
 
-from cascade.flow.balancing import finite_limits_mw
 from cascade.flow.dispatch.offers import generator_offers
 from cascade.flow.network import susceptance_pu
 from cascade.grid import Grid
+from cascade.grid.limits import finite_limits_mw
 from cascade.grid.topology import sum_by
 from cascade.models.opa.cycles import cycle_matrix
 from kernels.jit import Floats, Ints

@@ -21,16 +21,16 @@ from cascade.jobs import (
     seed_for,
     takes_run_options,
 )
+from cascade.jobs.per_thread import PerThread
+from cascade.jobs.runner import Worker, stop_if_cancelled
 from cascade.models.catalogue import ALPHA, BETA, GAMMA, P0
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.opa.program import dispatch_program
 from cascade.models.opa.solver import WarmSolver
 from cascade.models.outage_sets import outage_sets
-from cascade.models.recording.components import LINE, Components
-from cascade.models.recording.events import Events, Generation, by_generation
-from cascade.models.records import Records
-from cascade.per_thread import PerThread
-from cascade.runner import Worker, stop_if_cancelled
+from cascade.records.components import LINE, Components
+from cascade.records.events import Events, Generation, by_generation
+from cascade.records.records import Records
 from kernels.jit import Floats, Ints
 
 SHED_PRICE = 100.0

@@ -5,11 +5,11 @@ import numpy as np
 from cascade.flow.network import singular_error
 from cascade.flow.system import DcSystem
 from cascade.jobs import Arrays
+from cascade.jobs.per_thread import PerThread
+from cascade.jobs.runner import stop_if_cancelled
 from cascade.models.outage_sets import OutageSets
 from cascade.models.overload.watch import watch_for
-from cascade.models.recording.events import taped
-from cascade.per_thread import PerThread
-from cascade.runner import stop_if_cancelled
+from cascade.records.events import taped
 from kernels.interaction.recording import Loads, record_cascades
 from kernels.interaction.tape import Tape
 from kernels.overload import batch

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cascade.flow.balancing import finite_limits_mw
 from cascade.flow.factors import lodf
 from cascade.flow.network import singular_error
 from cascade.grid import Grid
+from cascade.grid.limits import finite_limits_mw
+from cascade.jobs.runner import stop_if_cancelled
 from cascade.models.overload.engine import Engine
 from cascade.models.overload.watch import watch_for
 from cascade.models.shortcuts import new_tallies
-from cascade.runner import stop_if_cancelled
 from kernels.sensitivity import loads as kernels
 from kernels.sensitivity.loads import Contingencies, Flows, Points, Screen, Tallies
 

@@ -7,9 +7,9 @@ import numpy as np
 from cascade.flow.factors import ptdf
 from cascade.flow.system import DcSystem
 from cascade.grid.topology import sum_by
+from cascade.jobs.runner import Worker, run_chunks
 from cascade.models.outage_sets import OutageSets
 from cascade.models.overload.engine import Engine
-from cascade.runner import Worker, run_chunks
 from kernels.flow.network import open_branch
 from kernels.jit import Floats, Ints
 from kernels.overload.cascade import TIME_LIMIT

@@ -7,11 +7,11 @@ import numpy as np
 
 from cascade.flow.network import singular_error
 from cascade.grid import Grid
+from cascade.jobs.runner import stop_if_cancelled
 from cascade.models.overload.engine import Engine
 from cascade.models.overload.operating_points import OperatingPoints
 from cascade.models.overload.screens import new_screen
 from cascade.models.shortcuts import Extend, Extensions, RunList
-from cascade.runner import stop_if_cancelled
 from kernels.jit import Ints
 from kernels.risk import chemistry
 from kernels.risk.exhaustive import Screen, Task, extend, new_findings

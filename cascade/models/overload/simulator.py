@@ -18,8 +18,9 @@ from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.overload.engine import Engine
 from cascade.models.overload.shortcuts import OverloadShortcuts
-from cascade.models.recording.events import Events, starts
 from cascade.models.runs import Run
+from cascade.prepare.balancing import balance
+from cascade.records.events import Events, starts
 from kernels.jit import Floats, Ints
 from kernels.overload.batch import Outcomes
 from kernels.overload.cascade import TIME_LIMIT, Rules
@@ -81,6 +82,7 @@ class Simulator(CascadeModel):
                 "overload_tolerance_mw", overload_tolerance_mw, at_least=0
             ),
         )
+        grid = balance(grid)
         system = DcSystem(grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering=ordering)
         options: dict[str, Any] = {
             "rule": rule,
@@ -90,7 +92,7 @@ class Simulator(CascadeModel):
             "min_ramp_mw": float(min_ramp_mw),
             "ordering": ordering,
         }
-        super().__init__(system.grid, **options)
+        super().__init__(grid, **options)
         del self._settings["simulator"]  # In stored files, this is the one without a name.
         _check_start(system, rules.overload_tolerance_mw)
         self._engine = Engine(system, rules, self.blackout_mw, self._least_blackout_mw)

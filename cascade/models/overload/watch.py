@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from cascade.flow.panels import panels_needed
+from cascade.flow.sparse.panels import panels_needed
 from cascade.flow.system import DcSystem
 from kernels.jit import Floats, Indices, Ints
 from kernels.overload.relays import Watch

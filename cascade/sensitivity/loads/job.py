@@ -13,11 +13,11 @@ from cascade.errors import InputError
 from cascade.flow.dispatch import Dispatch, Dispatcher
 from cascade.grid import Grid
 from cascade.jobs import Arrays, Job, function_name
+from cascade.jobs.runner import Worker, stop_if_cancelled
 from cascade.models.functions import settings_held
 from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
 from cascade.models.shortcuts import RunList, new_tallies
-from cascade.runner import Worker, stop_if_cancelled
 from kernels.jit import Floats, Ints
 from kernels.sensitivity.loads import Contingencies, Tallies
 

@@ -13,15 +13,14 @@ from cascade.errors import InputError, counted
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree
 from cascade.results import Result
-from cascade.sensitivity import plots
-from cascade.sensitivity.designs import Design, MorrisDesign, SobolDesign
-from cascade.sensitivity.estimates import CONFIDENCE, RESAMPLES
-from cascade.sensitivity.given import GivenDataIndices, given_data
-from cascade.sensitivity.indices import SobolIndices
+from cascade.sensitivity.designs.sampling import Design, MorrisDesign, SobolDesign
+from cascade.sensitivity.indices.given_data import GivenDataIndices, given_data
+from cascade.sensitivity.indices.morris import MorrisIndices, morris
+from cascade.sensitivity.indices.numeric import SobolAccumulator
+from cascade.sensitivity.indices.results import SobolIndices, plots
+from cascade.sensitivity.indices.sobol import CONFIDENCE, RESAMPLES
 from cascade.sensitivity.labels import Names, checked_names
 from cascade.sensitivity.loads.contingencies import checked_weights
-from cascade.sensitivity.numeric import SobolAccumulator
-from cascade.sensitivity.screening import MorrisIndices, morris
 from kernels.jit import Flags, Floats, Ints
 from kernels.sensitivity.loads import Contingencies
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from cascade import checks, memory
 from cascade.errors import GridError, InputError, counted, warn
-from cascade.flow.balancing import with_change
 from cascade.flow.network import check_grid
 from cascade.flow.system import RAMP_SHARE
 from cascade.grid import Grid
+from cascade.grid.changes import with_change
 from cascade.jobs import (
     RunOptions,
     run_job,
@@ -21,11 +21,11 @@ from cascade.jobs import (
 )
 from cascade.models.interface import CascadeModel
 from cascade.models.overload import RULES
-from cascade.sensitivity.designs import Design
+from cascade.sensitivity.designs.problem import Problem
+from cascade.sensitivity.designs.sampling import Design
 from cascade.sensitivity.loads.contingencies import distinct_contingencies
 from cascade.sensitivity.loads.job import GridFunction, LoadJob, Setup
 from cascade.sensitivity.loads.results import LoadResults
-from cascade.sensitivity.problem import Problem
 from kernels.jit import Floats, Ints
 
 LOAD_RANGE = (0.5, 1.2)

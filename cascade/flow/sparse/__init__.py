@@ -1,0 +1,1 @@
+"""Orderings and factors of sparse matrices."""

@@ -1,0 +1,1 @@
+"""The system risk of many dispatches."""

@@ -1,0 +1,1 @@
+"""The patterns of multi-line outages: their census and their probabilities."""

@@ -1,0 +1,1 @@
+"""Contingencies ranked by loading and by risk."""

@@ -1,0 +1,1 @@
+"""Cascades by generation, from a simulator, a table or an outage log."""

@@ -1,0 +1,1 @@
+"""Risk from the sets found, and from samples."""

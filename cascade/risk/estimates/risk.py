@@ -1,0 +1,214 @@
+"""Blackout risk from malignancies (Clarfeld and others, equations 1 to 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cascade import checks
+from cascade.grid import Grid
+from cascade.grid.frames import branch_frame
+from cascade.grid.topology import sum_by
+from cascade.models.functions import AnySimulator
+from cascade.plotting import charts
+from cascade.plotting.maps import branch_map
+from cascade.results import Result, read_only
+from cascade.risk.estimates.set_sizes import SetSize, set_size
+from cascade.risk.probability.assumptions import AS_ASSUMED, Assumed, Assumptions
+from cascade.risk.probability.outage_model import CorrelationFunction, OutageModel, given_model
+from cascade.risk.search.malignancies import Malignancies, located_grid
+from kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# Larger sets are seldom found twice, so nothing tells how many of them there are.
+_EXTRAPOLATED_SIZES = (2, 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Risk(Result):
+    """The expected load shed by blackouts: each set's probability times its shed, summed.
+
+    `risk_mw` counts the sets found. `lower_mw`, `upper_mw` and `fitted_mw` scale the risk of the
+    N-2 and N-3 sets to estimates of how many there are in all. Those are no guarantees; for a
+    confidence interval, see `sample_triples`.
+
+    Attributes:
+        risk_by_size_mw: The risk of the malignancies found of each size.
+        is_lower_bound: Whether sets of the sizes counted may be missing.
+        branch_share: Each branch row's share of the risk. A set's risk is split evenly among its
+            branches, so the shares sum to 1 (or are all 0, without any risk).
+        set_sizes: The estimates of the number of N-2 and of N-3 sets, where any was found.
+        integration_error_mw: How far the error of the joint probabilities may move `risk_mw`.
+        set_risk_mw: By size, the risk of each set, in the order of the search's `sets`.
+    """
+
+    grid: Grid | None
+    rho0: float
+    length_km: float
+    risk_by_size_mw: Mapping[int, float]
+    is_lower_bound: bool
+    branch_share: Floats
+    set_sizes: Mapping[int, SetSize]
+    integration_error_mw: float
+    set_risk_mw: Mapping[int, Floats] = field(default_factory=dict)
+
+    @property
+    def risk_mw(self) -> float:
+        """The risk of all sets found."""
+        return float(sum(self.risk_by_size_mw.values()))
+
+    @property
+    def lower_mw(self) -> float:
+        """The risk by Chao's estimates."""
+        return sum(self.lower_by_size_mw.values(), 0.0)
+
+    @property
+    def upper_mw(self) -> float | None:
+        """The risk by the RCP estimates, and at least `lower_mw`. None without a simulator."""
+        return _total(self.upper_by_size_mw)
+
+    @property
+    def fitted_mw(self) -> float | None:
+        """The risk by the Weibull fits. None if there is no fit."""
+        return _total(self._scaled(lambda size: size.weibull))
+
+    @property
+    def lower_by_size_mw(self) -> dict[int, float]:
+        """`lower_mw`, by size."""
+        return self._scaled(lambda size: size.chao) or {}
+
+    @property
+    def upper_by_size_mw(self) -> dict[int, float] | None:
+        """`upper_mw`, by size."""
+        return self._scaled(lambda size: size.rcp and max(size.rcp, size.chao))
+
+    def _scaled(self, count_of: Callable[[SetSize], float | None]) -> dict[int, float] | None:
+        by_size_mw = dict(self.risk_by_size_mw)
+        for k, size in self.set_sizes.items():
+            if (count := count_of(size)) is None:
+                return None
+            by_size_mw[k] *= count / size.found
+        return by_size_mw
+
+    def to_frame(self) -> pd.DataFrame:
+        """The branches that carry any risk, the largest share first."""
+        rows = np.argsort(-self.branch_share, kind="stable")[: np.count_nonzero(self.branch_share)]
+        share = self.branch_share[rows]
+        return branch_frame(self.grid, rows, risk_mw=share * self.risk_mw, share=share)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each branch's share of the risk: on a map, or without coordinates as bars."""
+        if self.grid is None or self.grid.coordinates is None:
+            return charts.branch_bars(self.grid, self.branch_share, ax)
+        return branch_map(self.grid, 100 * self.branch_share, "Share of the risk (%)", ax, log=True)
+
+    def __repr__(self) -> str:
+        return f"Risk({'at least ' if self.is_lower_bound else ''}{self.risk_mw:.4g} MW)"
+
+
+def estimate(
+    found: Malignancies,
+    *,
+    outage_probability: Any = AS_ASSUMED,
+    rho0: float | Assumed = AS_ASSUMED,
+    length_km: float | Assumed | None = AS_ASSUMED,
+    correlation: CorrelationFunction | None = None,
+    outage_model: OutageModel | None = None,
+    grid: Grid | None = None,
+    simulator: AnySimulator | None = None,
+    max_size: int | Assumed | None = AS_ASSUMED,
+    threads: int | None = None,
+) -> Risk:
+    """The risk that the malignancies found carry.
+
+    What is not given is as in `found.assumptions`. Without those, branches fail independently at
+    the default rate, and sets of all sizes count.
+
+    Args:
+        outage_probability, rho0, length_km, correlation: See `OutageModel`.
+        outage_model: One of those, in place of the four.
+        grid: The grid with coordinates, if the one searched had none.
+        simulator: The one that was searched, for `upper_mw`. See `set_size`.
+        max_size: The largest sets to count; None for all.
+    """
+    grid = located_grid(found, grid)
+    assumed = found.assumptions or Assumptions()
+    if correlation is not None:  # It takes the place of the one assumed.
+        assumed = replace(assumed, rho0=0.0, length_km=None)
+    outages = assumed.overridden(
+        outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size
+    )
+    largest = outages.pop("max_size")
+    if outage_model is None:
+        model = OutageModel(grid or found.n_branch, correlation=correlation, **outages)
+    else:
+        spelled = [value is not AS_ASSUMED for value in (outage_probability, rho0, length_km)]
+        model = given_model(outage_model, found.n_branch, spelled_out=any([*spelled, correlation]))
+    return Assessment(found, grid, simulator, largest, threads).risk(model)
+
+
+def set_sizes(
+    found: Malignancies,
+    simulator: AnySimulator | None,
+    max_size: int | None,
+    threads: int | None,
+) -> dict[int, SetSize]:
+    """The estimates for each size that has any. Without a simulator, RCP is what was printed."""
+    sizes = {
+        k: set_size(found, k=k, simulator=simulator, threads=threads)
+        for k in found.sizes
+        if k in _EXTRAPOLATED_SIZES and k <= (max_size or k)
+    }
+    printed = found._printed.entries.get("rcp", {})
+    return {k: replace(size, rcp=size.rcp or printed.get(str(k))) for k, size in sizes.items()}
+
+
+class Assessment:
+    """All that the risk of one search needs, whatever the outage model."""
+
+    def __init__(
+        self,
+        found: Malignancies,
+        grid: Grid | None,
+        simulator: AnySimulator | None,
+        max_size: int | None,
+        threads: int | None,
+    ) -> None:
+        self._found, self._grid, self._threads = found, grid, threads
+        largest = np.inf if max_size is None else checks.integer("max_size", max_size, at_least=1)
+        self._sizes = [k for k in found.sizes if k <= largest]
+        complete = set(found.complete_sizes)
+        self._is_lower_bound = not (complete and complete.issuperset(self._sizes))
+        self._set_sizes = set_sizes(found, simulator, max_size, threads)
+
+    def risk(self, model: OutageModel) -> Risk:
+        """The risk under one outage model."""
+        found = self._found
+        by_set, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
+        for k in self._sizes:
+            sets, shed_mw = found.sets(k), found.shed_mw(k)
+            probability, error = model._joint(sets, self._threads)
+            by_set[k] = risk_mw = read_only(probability * shed_mw)
+            by_branch += sum_by(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
+            error_mw += float(error @ shed_mw)
+        return Risk(
+            grid=self._grid,
+            rho0=model.rho0,
+            length_km=model.length_km,
+            risk_by_size_mw={k: float(risk_mw.sum()) for k, risk_mw in by_set.items()},
+            set_risk_mw=by_set,
+            is_lower_bound=self._is_lower_bound,
+            branch_share=by_branch / (by_branch.sum() or 1),
+            set_sizes=self._set_sizes,
+            integration_error_mw=error_mw,
+        )
+
+
+def _total(by_size_mw: dict[int, float] | None) -> float | None:
+    return None if by_size_mw is None else sum(by_size_mw.values(), 0.0)

@@ -1,0 +1,1 @@
+"""How likely outages are, alone and together."""

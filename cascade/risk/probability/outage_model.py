@@ -1,0 +1,135 @@
+"""How likely sets of branches are to be out together."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks
+from cascade.errors import InputError, counted
+from cascade.grid import Grid
+from cascade.grid.distances import branch_distance_km, coordinates_of
+from cascade.risk.probability.copula import joint_probabilities, within_one
+from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
+from kernels.jit import Floats, Ints
+
+CorrelationFunction = Callable[[Ints, Ints], ArrayLike]
+
+
+class OutageModel:
+    """Each branch's outage probability, and the Gaussian copula that joins them.
+
+    Call it with an (n, k) array of branch rows for the n probabilities that all k are out.
+
+    Args:
+        grid: A grid, or for your own simulator the number of branches.
+        outage_probability: One number, or one per branch row.
+        rho0, length_km: Two branches d km apart have the correlation `rho0 exp(-d / length_km)`.
+            If either is 0, outages are independent. Otherwise the grid needs coordinates.
+        correlation: Instead, your own function from two arrays of branch rows to the correlation
+            of each pair.
+
+    Attributes:
+        probability: By branch row.
+    """
+
+    def __init__(
+        self,
+        grid: Grid | int,
+        *,
+        outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
+        rho0: float = 0.0,
+        length_km: float | None = None,
+        correlation: CorrelationFunction | None = None,
+    ) -> None:
+        if isinstance(grid, Grid):
+            n_branch, self._can_fail = grid.n_branch, grid.active_branches
+        else:
+            n_branch = checks.integer("grid, if it is no Grid,", grid, at_most=10**8)
+            self._can_fail = np.ones(n_branch, bool)
+        self.probability = outage_probabilities(
+            outage_probability, n_branch, np.flatnonzero(self._can_fail)
+        )
+        self.rho0 = checks.number("rho0", rho0, at_least=0, at_most=1)
+        if length_km is None and self.rho0 > 0:
+            raise InputError("rho0 needs length_km (--length-km), the reach of the correlation")
+        self.length_km = (
+            0.0 if length_km is None else checks.number("length_km", length_km, at_least=0)
+        )
+        if correlation is not None and not callable(correlation):
+            raise InputError("correlation must be a function of two arrays of branch rows")
+        if correlation is not None and (self.rho0 or self.length_km):
+            raise InputError("give either correlation, or rho0 and length_km")
+        self._correlation = correlation
+        if self.rho0 and self.length_km:
+            if not isinstance(grid, Grid):
+                raise InputError(
+                    "your own simulator has no coordinates; give correlation=, or pass a grid= "
+                    "that has them to estimate, risk_table or OutageModel"
+                )
+            coordinates_of(grid)
+            self._grid, self._correlation = grid, self._by_distance
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether no outage makes another more or less likely."""
+        return self._correlation is None
+
+    def __call__(self, sets: ArrayLike, *, threads: int | None = None) -> Floats:
+        """For each row of `sets`, the probability that all its branches are out."""
+        rows = checks.integers("sets", sets)
+        if rows.ndim != 2 or rows.shape[1] == 0:
+            raise InputError(f"sets must be of shape (n, k), not {rows.shape}")
+        checks.rows("branch", rows.ravel(), len(self.probability))
+        rows.sort(axis=1)
+        if (np.diff(rows) == 0).any() or not self._can_fail[rows].all():
+            raise InputError("each set must hold distinct branches that are in service")
+        return self._joint(rows, threads)[0]
+
+    def _joint(self, sets: Ints, threads: int | None) -> tuple[Floats, Floats]:
+        """The probability of each checked, ascending set, and its error."""
+        one, other = (sets[:, places] for places in np.triu_indices(sets.shape[1], 1))
+
+        def describe(places: Ints) -> str:
+            return (
+                f"of {counted(len(places), 'set')}, first branch rows {sets[places[0]].tolist()},"
+            )
+
+        pairs = self._correlations(one.ravel(), other.ravel()).reshape(one.shape)
+        return joint_probabilities(
+            self.probability[sets], pairs, threads=threads, describe=describe
+        )
+
+    def _correlations(self, one: Ints, other: Ints) -> Floats:
+        """The correlation of each pair of distinct rows."""
+        if self._correlation is None or len(one) == 0:
+            return np.zeros(len(one))
+        name = "the result of correlation"
+        values = checks.floats(name, self._correlation(one.copy(), other.copy()))
+        if values.shape not in ((), one.shape):
+            raise InputError(f"{name} must be {len(one):,} numbers, not of shape {values.shape}")
+        return within_one(name, np.broadcast_to(values, one.shape))
+
+    def _by_distance(self, one: Ints, other: Ints) -> Floats:
+        distance_km = branch_distance_km(self._grid, one, other)
+        with np.errstate(over="ignore"):
+            return self.rho0 * np.exp(-distance_km / self.length_km)
+
+    def __repr__(self) -> str:
+        if self.is_independent:
+            return "OutageModel(independent)"
+        by_distance = f"rho0={self.rho0:g}, length_km={self.length_km:g}"
+        return f"OutageModel({by_distance if self.rho0 else 'your own correlation'})"
+
+
+def given_model(model: OutageModel, n_branch: int, *, spelled_out: bool) -> OutageModel:
+    """An `outage_model` argument, checked against the grid and the arguments that it replaces."""
+    checks.instance("outage_model", model, OutageModel, "make one with cascade.risk.OutageModel")
+    if spelled_out:
+        raise InputError("an outage_model holds the rates and correlation; do not give those too")
+    if len(model.probability) != n_branch:
+        raise InputError(
+            f"the outage_model is for {len(model.probability):,} branches, not {n_branch:,}"
+        )
+    return model

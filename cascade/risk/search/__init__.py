@@ -1,0 +1,1 @@
+"""Searches for the minimal sets of outages that cause a blackout."""

@@ -1,0 +1,194 @@
+"""Random Chemistry: a random search for small sets of outages that cause a blackout."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from cascade import checks
+from cascade.errors import InputError
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    seed_for,
+    takes_run_options,
+)
+from cascade.jobs.runner import Worker, random_key
+from cascade.models.functions import AnySimulator, as_model
+from cascade.models.interface import CascadeModel, search_identity
+from cascade.risk.search.malignancies import SET_COLUMNS, Malignancies, SetsOfSize
+from kernels.jit import Floats, Ints
+from kernels.risk.chemistry import Memo, Plan, Trials, new_memo, new_trials, propose, report
+
+DEFAULT_TRIALS = 2_000
+DEFAULT_DRAWS = 20
+
+# A trial may try every subset of its last set.
+_MAX_LAST_SIZE = 12
+_LAST_SIZES = (20, 14, 10, 7, 5)
+# The paper starts from 80 of 2,896 branches, and from 320 of 12,706.
+_BRANCHES_PER_FIRST_OUTAGE = 32
+
+
+@dataclass(frozen=True)
+class _Trials(Job):
+    """Trials, reduced as they come to the distinct sets, which are padded with -1."""
+
+    name = "random_chemistry"
+
+    model: CascadeModel
+    plan: Plan
+    seed: int
+
+    def identity(self) -> dict[str, Any]:
+        scheme = " ".join(map(str, self.plan.scheme))
+        return search_identity(self.model) | {
+            "seed": self.seed,
+            "scheme": scheme,
+            "draws": self.plan.draws,
+        }
+
+    def new_worker(self) -> Worker[Arrays]:
+        memo = new_memo()
+
+        def work(first: int, end: int) -> Arrays:
+            trials = new_trials(self.plan, first, end)
+            self._run(trials, memo)
+            ended = np.flatnonzero(trials.found[:, 0] >= 0)
+            sets, place, counts = np.unique(
+                trials.found[ended], axis=0, return_index=True, return_counts=True
+            )
+            levels = np.bincount(trials.levels_passed, minlength=len(self.plan.scheme) + 1)
+            return {
+                "sets": sets,
+                "shed_mw": self._full_sheds_mw(sets, trials.shed_mw[ended[place]]),
+                "counts": counts,
+                "first_trials": first + ended[place],
+                "aborted_at": levels[:-1],
+                "simulations": trials.simulations.sum(keepdims=True),
+            }
+
+        return work
+
+    def merge(self, parts: Sequence[Arrays]) -> Arrays:
+        joined = super().merge(parts)
+        distinct = SetsOfSize(*(joined[name] for name in SET_COLUMNS)).distinct()
+        totals = {
+            name: np.sum([part[name] for part in parts], axis=0)
+            for name in ("aborted_at", "simulations")
+        }
+        return vars(distinct) | totals
+
+    def _run(self, trials: Trials, memo: Memo) -> None:
+        if self.model._shortcuts is not None:
+            self.model._shortcuts.run_trials(self.plan, trials, memo)
+            return
+        while size := propose(self.plan, trials):
+            report(self.plan, trials, self.model._shed_mw(trials.proposal[None, :size])[0])
+
+    def _full_sheds_mw(self, sets: Ints, shed_mw: Floats) -> Floats:
+        """Fill in the sets of the last level's size, whose cascades were stopped early."""
+        stopped = np.isnan(shed_mw)
+        shed_mw[stopped] = self.model._shed_mw(sets[stopped])
+        return shed_mw
+
+
+@takes_run_options
+def random_chemistry(
+    simulator: AnySimulator,
+    *,
+    trials: int = DEFAULT_TRIALS,
+    seed: int | None = None,
+    scheme: Sequence[int] | None = None,
+    draws: int = DEFAULT_DRAWS,
+    n_branch: int | None = None,
+    blackout_mw: float | None = None,
+    **how: Unpack[RunOptions],
+) -> Malignancies:
+    """Search for malignancies by Random Chemistry (Clarfeld and others, section 2.2).
+
+    A trial draws a large random set of branches that blacks out, then ever smaller subsets of it
+    that still do. It ends with the smallest subset of the last one that blacks out.
+
+    Args:
+        simulator: Any `CascadeModel`, or your own function that takes an array of branch rows and
+            returns the load shed in MW (or an object with `shed_mw`). A function gets one thread
+            by default.
+        seed: The same seed gives the same result on any number of threads. By default a fresh
+            one, which the result reports.
+        scheme: The falling set sizes, such as [80, 40, 20, 14, 10, 7, 5]. By default chosen from
+            the number of branches.
+        draws: The sets drawn of each size, the first included, before a trial aborts.
+        checkpoint: To extend a search, ask for more trials with the same one.
+        n_branch: For your own function: how many branches can fail.
+        blackout_mw: For your own function: the load shed from which on it is a blackout.
+    """
+    model = as_model(simulator, n_branch, blackout_mw)
+    how = model._running(how)
+    trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, how["checkpoint"])
+    plan = Plan(
+        candidates=model._candidates,
+        scheme=_checked_scheme(scheme, len(model._candidates)),
+        draws=checks.integer("draws", draws, at_least=1),
+        key=random_key(seed),
+        blackout_mw=model._least_blackout_mw,
+    )
+
+    found = run_job(
+        _Trials(model, plan, seed),
+        trials,
+        label="Random Chemistry",
+        unit="trial",
+        **how,
+    )
+    return Malignancies(
+        grid=model.grid,
+        n_branch=model._n_branch,
+        blackout_mw=model.blackout_mw,
+        options=dict(model._settings),
+        simulations=int(found["simulations"][0]),
+        trials=trials,
+        seeds=(seed,),
+        scheme=tuple(plan.scheme.tolist()),
+        draws=plan.draws,
+        aborted_at=tuple(found["aborted_at"].tolist()),
+        _by_size=dict(_split_by_size(found)),
+    )
+
+
+def _default_scheme(n_candidates: int) -> list[int]:
+    """Halve down to 20, then divide by about 1.5 down to 5, as the paper does."""
+    scheme = [size for size in _LAST_SIZES if size <= n_candidates / 2] or [min(n_candidates, 5)]
+    while 2 * scheme[0] <= n_candidates / _BRANCHES_PER_FIRST_OUTAGE:
+        scheme.insert(0, 2 * scheme[0])
+    return scheme
+
+
+def _checked_scheme(scheme: Sequence[int] | None, n_candidates: int) -> Ints:
+    if n_candidates == 0:
+        raise InputError("the grid has no branch in service, so none can fail")
+    default = _default_scheme(n_candidates)
+    sizes = checks.integers("the scheme's sizes", default if scheme is None else scheme)
+    if sizes.ndim != 1 or len(sizes) == 0 or sizes[-1] < 1 or (np.diff(sizes) >= 0).any():
+        raise InputError(f"a scheme is a list of falling positive sizes such as {default}")
+    if sizes[0] > n_candidates:
+        raise InputError(
+            f"the scheme starts at {sizes[0]:,} outages, but only {n_candidates:,} branches are "
+            f"in service; the default for this grid is {default}"
+        )
+    if sizes[-1] > _MAX_LAST_SIZE:
+        raise InputError(
+            f"the scheme ends at {sizes[-1]}, and a trial may try every subset of its last set; "
+            f"go on down to {_MAX_LAST_SIZE} or less, usually 5"
+        )
+    return sizes
+
+
+def _split_by_size(found: Arrays) -> Iterator[tuple[int, SetsOfSize]]:
+    sizes = (found["sets"] >= 0).sum(axis=1)
+    for size in np.unique(sizes).tolist():
+        sets, *others = (found[name][sizes == size] for name in SET_COLUMNS)
+        yield size, SetsOfSize(sets[:, :size].copy(), *others)

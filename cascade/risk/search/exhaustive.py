@@ -1,0 +1,221 @@
+"""Every malignancy of up to three branches, exactly."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks
+from cascade.errors import InputError, counted, listing
+from cascade.jobs import (
+    Arrays,
+    Job,
+    RunOptions,
+    run_job,
+    takes_run_options,
+    without_checkpoint,
+)
+from cascade.jobs.runner import Worker, run_chunks, thread_count
+from cascade.models.functions import AnySimulator, as_model
+from cascade.models.interface import CascadeModel, search_identity
+from cascade.risk.search.extending import Extender, holds_any, pairs_within
+from cascade.risk.search.malignancies import Malignancies, SetsOfSize
+from kernels.jit import Flags, Floats, Ints
+
+NO_BRANCHES = np.zeros(0, np.int64)
+NO_PAIRS = np.zeros((0, 2), np.int64)
+
+_SECONDS_PER_DAY = 86_400
+
+
+@takes_run_options
+def exhaustive_search(
+    simulator: AnySimulator,
+    *,
+    k: int = 2,
+    containing: ArrayLike | None = None,
+    force: bool = False,
+    n_branch: int | None = None,
+    blackout_mw: float | None = None,
+    **how: Unpack[RunOptions],
+) -> Malignancies:
+    """Find every malignancy of up to `k` branches.
+
+    A set is skipped only where distribution factors prove that it overloads nothing and sheds too
+    little. All others are simulated, so the result is that of brute force.
+
+    Args:
+        simulator: As for `random_chemistry`, as are `n_branch` and `blackout_mw`. Only the
+            overload cascade has screens; any other runs every set.
+        k: 1, 2 or 3.
+        containing: Fewer than `k` branch rows. Then only the malignancies of exactly `k` branches
+            that hold all of them are found, which is affordable on any grid.
+        force: Whether to start a search that is expected to take more than a day.
+    """
+    model = as_model(simulator, n_branch, blackout_mw)
+    how = model._running(how)
+    k = checks.integer("k", k, at_least=1, at_most=3)
+    held = _checked_held(model, containing, k)
+    if not force:
+        _refuse_if_too_long(model, k, len(held), how["threads"])
+
+    if len(held):
+        by_size, simulations = _sets_containing(model, k, held, how)
+    else:
+        by_size, simulations = _all_sets(model, k, how)
+    return Malignancies(
+        grid=model.grid,
+        n_branch=model._n_branch,
+        blackout_mw=model.blackout_mw,
+        options=dict(model._settings),
+        simulations=simulations,
+        complete_sizes=() if len(held) else tuple(range(1, k + 1)),
+        _by_size=by_size,
+    )
+
+
+def _all_sets(model: CascadeModel, k: int, how: RunOptions) -> tuple[dict[int, SetsOfSize], int]:
+    """The malignancies of each size up to `k`, and the simulations run."""
+    singles, free = single_malignancies(model, how)
+    by_size, simulations = {1: singles}, len(model._candidates)
+    for size in range(2, k + 1):
+        pairs = by_size[2].sets if size == 3 else NO_PAIRS
+        job = Enumeration(Extender.of(model, free, pairs, how), size, NO_BRANCHES)
+        # Beside the last size, the smaller ones take no time that is worth keeping.
+        found = job.run(how if size == k else without_checkpoint(how))
+        by_size[size] = SetsOfSize.listed(found["sets"], found["shed_mw"])
+        simulations += int(found["simulations"][0])
+    return by_size, simulations
+
+
+def _sets_containing(
+    model: CascadeModel, k: int, held: Ints, how: RunOptions
+) -> tuple[dict[int, SetsOfSize], int]:
+    """The malignancies of size `k` that hold the branches `held`, and the simulations run."""
+    free = single_malignancies(model, how)[1]
+    # A branch that blacks out alone is part of no larger malignancy.
+    others = np.setdiff1d(free, held) if np.isin(held, free).all() else NO_BRANCHES
+    job = Enumeration(Extender.of(model, others, NO_PAIRS, how), k, held)
+    found = job.run(how)
+    sets, shed_mw = found["sets"], found["shed_mw"]
+    if k == 3:  # Listing all malignant pairs first would cost far more than this search.
+        minimal = _lacks_malignant_pair(model, sets, how)
+        sets, shed_mw = sets[minimal], shed_mw[minimal]
+    simulations = len(model._candidates) + int(found["simulations"][0])
+    return {k: SetsOfSize.listed(sets, shed_mw)}, simulations
+
+
+def single_malignancies(model: CascadeModel, how: RunOptions) -> tuple[SetsOfSize, Ints]:
+    """The branches that black out alone; and all others, which can be part of larger sets."""
+    singles = model._candidates[:, None]
+    shed_mw = _sheds_mw(model, singles, how)
+    malignant = shed_mw >= model._least_blackout_mw
+    return SetsOfSize.listed(singles[malignant], shed_mw[malignant]), model._candidates[~malignant]
+
+
+@dataclass(frozen=True)
+class Enumeration(Job):
+    """All sets of `size` that hold the branches `held`. An item is a stem: a set less its last."""
+
+    name = "exhaustive_search"
+
+    extender: Extender
+    size: int
+    held: Ints
+
+    def run(self, how: RunOptions) -> Arrays:
+        """The sets found, their shed, and the simulations run."""
+        count = math.comb(len(self.extender.order), self.size - 1 - len(self.held))
+        return run_job(self, count, label=f"Exact N-{self.size}", unit="sweep", **how)
+
+    def identity(self) -> dict[str, Any]:
+        own = {"k": self.size, "containing": self.held, "branch_order": self.extender.order}
+        return search_identity(self.extender.model) | own
+
+    def new_worker(self) -> Worker[Arrays]:
+        extend = self.extender.new_worker()
+
+        def work(first: int, end: int) -> Arrays:
+            found = extend(*self.stems(np.arange(first, end)))
+            simulations = np.array([found.simulations])
+            return {"sets": found.sets, "shed_mw": found.shed_mw, "simulations": simulations}
+
+        return work
+
+    def merge(self, parts: Sequence[Arrays]) -> Arrays:
+        joined = super().merge(parts)
+        return joined | {"simulations": joined["simulations"].sum(keepdims=True)}
+
+    def stems(self, items: Ints) -> tuple[Ints, Ints]:
+        """These items' stems, and where in the order their last branch starts."""
+        order, n_free = self.extender.order, self.size - 1 - len(self.held)
+        if n_free == 2:
+            # Items count the pairs (0, 1), (0, 2), ..., (1, 2), ... of places in the order.
+            before = np.concatenate([[0], np.cumsum(np.arange(len(order) - 1, 0, -1))])
+            first = np.searchsorted(before, items, side="right") - 1
+            places = np.column_stack([first, first + 1 + items - before[first]])
+        else:
+            places = items[:, None][:, :n_free]
+        stems = np.column_stack([np.tile(self.held, (len(items), 1)), order[places]])
+        return stems, places.max(axis=1, initial=-1) + 1
+
+
+def _checked_held(model: CascadeModel, containing: ArrayLike | None, k: int) -> Ints:
+    held = np.unique(
+        checks.rows("branch", () if containing is None else containing, model._n_branch)
+    )
+    if len(held) >= k:
+        raise InputError(f"containing must name fewer than k = {k} branches, not {len(held)}")
+    if len(out := np.setdiff1d(held, model._candidates)):
+        raise InputError(f"branch row {listing(out)} is out of service, so it cannot fail")
+    return held
+
+
+def _lacks_malignant_pair(model: CascadeModel, triples: Ints, how: RunOptions) -> Flags:
+    pairs = np.unique(pairs_within(triples).reshape(-1, 2), axis=0)
+    malignant = _sheds_mw(model, pairs, how) >= model._least_blackout_mw
+    return ~holds_any(triples, pairs[malignant], model._n_branch)
+
+
+def _sheds_mw(model: CascadeModel, sets: Ints, how: RunOptions) -> Floats:
+    def work(first: int, end: int) -> Floats:
+        return model._shed_mw(sets[first:end])
+
+    return np.concatenate(
+        [np.zeros(0), *run_chunks(len(sets), lambda: work, threads=how["threads"])]
+    )
+
+
+def expected_seconds(model: CascadeModel, k: int, threads: int | None, n_held: int = 0) -> float:
+    """Roughly how long `exhaustive_search` takes. Only a simulator without screens is timed."""
+    n_free = len(model._candidates) - n_held
+    n_sets = math.comb(n_free, k - n_held)
+    if k == 1 or n_sets == 0:
+        return 0.0
+    if model._shortcuts is not None:
+        seconds = model._shortcuts.search_seconds(k, math.comb(n_free, k - n_held - 1), n_sets)
+    else:
+        seconds = n_sets * min(_seconds_for(model, model._candidates[:k]) for _ in range(2))
+    return seconds / thread_count(threads)
+
+
+def _refuse_if_too_long(model: CascadeModel, k: int, n_held: int, threads: int | None) -> None:
+    days = expected_seconds(model, k, threads, n_held) / _SECONDS_PER_DAY
+    if days > 1:
+        n_sets = math.comb(len(model._candidates) - n_held, k - n_held)
+        raise InputError(
+            f"searching {n_sets:,} sets of {k} branches would take about "
+            f"{counted(round(days), 'day')} on {counted(thread_count(threads), 'thread')}; use "
+            "random_chemistry, sample_triples or containing=, or insist with force=True (--force) "
+            "and a checkpoint"
+        )
+
+
+def _seconds_for(model: CascadeModel, outages: Ints) -> float:
+    started = time.perf_counter()
+    model._shed_mw(outages[None])
+    return time.perf_counter() - started

@@ -1,0 +1,80 @@
+"""Trying every further outage after a set of one or two: the step of all exact searches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade.jobs import RunOptions
+from cascade.jobs.runner import thread_count
+from cascade.models.interface import CascadeModel
+from cascade.models.shortcuts import Extend, Extensions
+from kernels.jit import Flags, Ints
+
+
+@dataclass(frozen=True)
+class Extender:
+    """Extends stems by the branches in `order`, and keeps the sets that black out.
+
+    Attributes:
+        malignant_pairs: Sets that hold one of these are skipped.
+        keep_stressed: Whether to also keep sets that overload a branch without a blackout. A
+            simulator without screens does not tell, so with it, those that shed any load.
+    """
+
+    model: CascadeModel
+    order: Ints
+    malignant_pairs: Ints
+    keep_stressed: bool
+
+    @classmethod
+    def of(
+        cls,
+        model: CascadeModel,
+        branches: Ints,
+        malignant_pairs: Ints,
+        how: RunOptions,
+        *,
+        keep_stressed: bool = False,
+    ) -> "Extender":
+        """An extender that adds these branches."""
+        if model._shortcuts is not None:
+            branches = model._shortcuts.search_order(branches, thread_count(how["threads"]))
+        return cls(model, branches, malignant_pairs, keep_stressed)
+
+    def new_worker(self) -> Extend:
+        """For one thread, a function of stems, and of where in `order` their additions start."""
+        if self.model._shortcuts is None:
+            return self._try_all
+        keys = pair_keys(self.malignant_pairs, self.model._n_branch)
+        return self.model._shortcuts.extender(self.order, keys, self.keep_stressed)
+
+    def _try_all(self, stems: Ints, start: Ints) -> Extensions:
+        """For a simulator of which nothing can be proved."""
+        parts, simulations = [], 0
+        for row, stem in enumerate(stems):
+            added = np.setdiff1d(self.order[start[row] :], stem)
+            sets = np.sort(np.column_stack([np.tile(stem, (len(added), 1)), added]))
+            sets = sets[~holds_any(sets, self.malignant_pairs, self.model._n_branch)]
+            shed_mw = self.model._shed_mw(sets)
+            keep = shed_mw > 0 if self.keep_stressed else shed_mw >= self.model._least_blackout_mw
+            parts.append((np.full(keep.sum(), row), sets[keep], shed_mw[keep]))
+            simulations += len(sets)
+        nothing = np.zeros(0, int), np.zeros((0, stems.shape[1] + 1), int), np.zeros(0)
+        stem, sets, shed_mw = map(np.concatenate, zip(nothing, *parts, strict=True))
+        return Extensions(stem, sets, shed_mw, simulations)
+
+
+def pair_keys(pairs: Ints, n_branch: int) -> Ints:
+    """One number for each ascending pair in the last axis."""
+    return pairs[..., 0] * n_branch + pairs[..., 1]
+
+
+def pairs_within(sets: Ints) -> Ints:
+    """The pairs of each ascending set, in an array of shape (sets, pairs, 2)."""
+    return sets[:, np.column_stack(np.triu_indices(sets.shape[1], 1))]
+
+
+def holds_any(sets: Ints, pairs: Ints, n_branch: int) -> Flags:
+    """Which sets hold one of the pairs."""
+    listed = np.isin(pair_keys(pairs_within(sets), n_branch), pair_keys(pairs, n_branch))
+    return np.asarray(listed.any(axis=1))

@@ -1,0 +1,1 @@
+"""The inputs of a study, and running a model over them."""

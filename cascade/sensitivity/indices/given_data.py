@@ -1,0 +1,120 @@
+"""First-order indices from any independent samples, with no design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks
+from cascade.errors import InputError, counted
+from cascade.sensitivity.indices.results import FactorIndices, plots
+from cascade.sensitivity.labels import checked_names, ranks
+from cascade.sensitivity.outputs import check_finite, output_table, real_array
+from kernels.jit import Floats, Ints
+from kernels.sensitivity.given_data import sum_by_class
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# More classes than this add noise, and resolve little more of a smooth effect.
+_MOST_CLASSES = 64
+_LEAST_SAMPLES = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GivenDataIndices(FactorIndices):
+    """First-order indices. They are NaN, after a warning, for a constant output.
+
+    Attributes:
+        first_order: It is free of the bias from sampling noise, so it can be a little below 0.
+    """
+
+    _BY_OUTPUT = ("first_order",)
+
+    first_order: Floats
+    n_samples: int
+    classes: int
+
+    @property
+    def first_order_rank(self) -> Ints:
+        """1 for the largest index, and 0 where there is none."""
+        return ranks(self.first_order)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per factor and output: the index and its rank."""
+        return self._frame({n: getattr(self, n) for n in ("first_order", "first_order_rank")})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Bars for a single output; a map of outputs by factors for several."""
+        if self.outputs is None:
+            return plots.bars(ax, self.factors, {"first order": (self.first_order, None)})
+        return plots.index_map(ax, self.factors, self.outputs, self.first_order, "first order")
+
+    def __repr__(self) -> str:
+        return self._describe(counted(self.n_samples, "sample"))
+
+
+def given_data(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    factors: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    classes: int | None = None,
+) -> GivenDataIndices:
+    """The share of each output's variance that lies between classes of each input.
+
+    Args:
+        x: One row per sample and one column per input. A DataFrame's columns name the factors.
+        y: One output per sample, or a row of them. A DataFrame's columns name the outputs.
+        classes: Into how many classes of equal size to sort the samples. By default the square
+            root of their number, up to 64.
+    """
+    inputs = real_array("x", x)
+    if inputs.ndim != 2 or len(inputs) < _LEAST_SAMPLES:
+        raise InputError(
+            f"x must have a column per input and at least {_LEAST_SAMPLES} rows, "
+            f"but its shape is {inputs.shape}"
+        )
+    check_finite("x", inputs)
+    n_samples, n_inputs = inputs.shape
+    given = getattr(x, "columns", None) if factors is None else factors
+    names = checked_names("factors", given, n_inputs)
+    if classes is None:
+        classes = min(math.isqrt(n_samples), _MOST_CLASSES)
+    classes = checks.integer("classes", classes, at_least=2, at_most=n_samples // 2)
+    table = output_table(y, outputs, n_samples)
+
+    centred = table.values - table.values[0]  # exact, even where the mean dwarfs the spread
+    centred -= centred.mean(axis=0)
+    squares = np.where(table.is_constant, np.nan, np.einsum("ij,ij->j", centred, centred))
+    shares = [_first_order(_classify(column, classes), centred, squares) for column in inputs.T]
+    first_order = table.shaped(np.column_stack(shares))
+    return GivenDataIndices(names, table.names, first_order, n_samples, classes)
+
+
+def _classify(values: Floats, classes: int) -> Ints:
+    """Classes of about equal size that keep equal values together."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(counts) <= classes:
+        return place
+    by_value = (np.cumsum(counts) - counts) * classes // len(values)
+    # A value that fills a class gets one to itself, or it would hide the few just below it.
+    by_value[counts * classes >= len(values)] += classes
+    return by_value[place]
+
+
+def _first_order(classes: Ints, centred: Floats, squares: Floats) -> Floats:
+    """1 minus the variance within classes over the whole variance, each estimated without bias."""
+    counts = np.bincount(classes)
+    sums = np.zeros((len(counts), centred.shape[1]))
+    sum_by_class(classes, centred, sums)
+    between = (sums**2 / np.maximum(counts, 1)[:, None]).sum(axis=0)
+    n_samples = len(classes)
+    return 1 - (1 - between / squares) * (n_samples - 1) / (n_samples - np.count_nonzero(counts))

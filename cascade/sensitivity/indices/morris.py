@@ -1,0 +1,84 @@
+"""The elementary effects of Morris."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade import checks
+from cascade.errors import counted
+from cascade.sensitivity.designs.sampling import MorrisDesign
+from cascade.sensitivity.indices.results import FactorIndices, plots
+from cascade.sensitivity.labels import ranks
+from cascade.sensitivity.outputs import output_table
+from kernels.jit import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MorrisIndices(FactorIndices):
+    """Statistics of the elementary effects, in units of the output per whole range of a factor.
+
+    They are NaN, after a warning, for a constant output.
+
+    Attributes:
+        mu: Their mean, whose sign tells which way a factor acts.
+        mu_star: The mean of their magnitudes.
+        sigma: Their standard deviation, which shows interactions and curvature.
+    """
+
+    _BY_OUTPUT = ("mu", "mu_star", "sigma")
+
+    mu: Floats
+    mu_star: Floats
+    sigma: Floats
+    n_trajectories: int
+
+    @property
+    def mu_star_rank(self) -> Ints:
+        """1 for the largest `mu_star`, and 0 where there is none."""
+        return ranks(self.mu_star)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per factor and output: the three statistics and the rank."""
+        return self._frame({n: getattr(self, n) for n in (*self._BY_OUTPUT, "mu_star_rank")})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The Morris diagram of a single output."""
+        self._check_single()
+        return plots.morris_diagram(ax, self.factors, self.mu, self.sigma, self.n_trajectories)
+
+    def plot_tornado(self, ax: Axes | None = None) -> Axes:
+        """The mean effects on a single output, largest first."""
+        self._check_single()
+        return plots.tornado(ax, self.factors, self.mu)
+
+    def __repr__(self) -> str:
+        return self._describe(counted(self.n_trajectories, "trajectory", "trajectories"))
+
+
+def morris(
+    design: MorrisDesign, y: ArrayLike, *, outputs: Sequence[str] | None = None
+) -> MorrisIndices:
+    """The elementary effects from `y`: one output per run of `design`, or a row of them."""
+    checks.instance("design", design, MorrisDesign, "get one from morris_design")
+    table = output_table(y, outputs, design.n_runs)
+    n_trajectories, n_factors = design._move.shape
+    changes = np.diff(table.values.reshape(n_trajectories, n_factors + 1, -1), axis=1)
+    effects = np.take_along_axis(changes, design._move[..., None], axis=1) / design._step[..., None]
+    effects[..., table.is_constant] = np.nan
+    return MorrisIndices(
+        factors=design.factors,
+        outputs=table.names,
+        mu=table.shaped(effects.mean(axis=0).T),
+        mu_star=table.shaped(np.abs(effects).mean(axis=0).T),
+        sigma=table.shaped(effects.std(axis=0, ddof=1).T),
+        n_trajectories=n_trajectories,
+    )
