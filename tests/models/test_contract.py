@@ -9,6 +9,7 @@ import pytest
 
 import cascade
 from cascade import CascadeModel, InputError, Records, dynamic, risk, sensitivity
+from cascade.flow.dispatch import Dispatcher
 from cascade.interaction import OpaSimulator, fit, mitigate
 from cascade.report import write_report
 
@@ -153,8 +154,9 @@ def test_the_load_study_runs_it_on_each_dispatch(model, sets):
     study = sensitivity.LoadStudy(model.grid, sets[8:], simulator=model, percentile=100)
     inputs = np.full((1, study.problem["num_vars"]), 0.8)
     buses = model.grid.buses
-    scaled = model.grid.with_buses(load_mw=0.8 * buses.load_mw, load_mvar=0.8 * buses.load_mvar)
-    runs = model.with_grid(cascade.dispatch(scaled, secure=True).grid).run_sets(sets[8:])
+    grid = Dispatcher(model.grid, secure=True).solve(load_mw=0.8 * buses.load_mw).grid
+    assert grid.buses.load_mvar == pytest.approx(0.8 * buses.load_mvar, abs=1e-3)
+    runs = model.with_grid(grid).run_sets(sets[8:])
     assert study.run(inputs).shed_percentile_mw == pytest.approx([runs.shed_mw.max()])
 
 
@@ -170,7 +172,7 @@ def test_generators_fail_or_the_model_says_why_not(kind, model):
 
 def test_mitigation_says_why_a_model_cannot_serve():
     model = Neighbours(small_grid())
-    fitted = fit(Records.from_simulator(model, list(combinations(range(6), 2))))
+    fitted = fit(Records.from_simulator(model, list(combinations(range(6), 2))), unit_mw=5)
     with pytest.raises(InputError, match="cannot test relay blocking"):
         mitigate(fitted, model)
 
