@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import cascade
@@ -11,6 +10,7 @@ from cascade import Grid, faults, motifs
 from cascade.cli import options
 from cascade.cli.files import add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of, table
+from cascade.cli.saving import record_warnings, saver
 from cascade.errors import InputError, counted, listing
 from cascade.faults.impacts import WEIGHTS, ImpactModel
 from cascade.faults.prefault import PREFAULT_STATES
@@ -80,6 +80,7 @@ def _add_fault_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     _check_arguments(args)
+    record_warnings(args)
     # All files are read before any long work.
     grid, reading = options.prepared_grid(args), options.table_options(args)
     fault_options = _fault_options(args, grid)
@@ -94,7 +95,7 @@ def run(args: argparse.Namespace) -> Output:
         grid, sets, probability=model, **fault_options, **options.job_options(args, "impacts")
     )
     parts = [Output(options.grid_lines(grid), {"grid": options.grid_data(grid)})]
-    parts.append(_ranking_output(sets, model, ranking, args.top))
+    parts.append(_ranking_output(sets, model, ranking, args))
     if logged or not args.connected:  # Or else we chose the patterns ourselves.
         parts.append(_motif_output(motifs.motif_test(grid, **observed)))
     if args.dispatches is not None:
@@ -145,19 +146,22 @@ def _screen(args: argparse.Namespace, grid: Grid) -> motifs.Ranking:
 
 
 def _ranking_output(
-    sets: motifs.Ranking, model: motifs.MotifModel, ranking: motifs.RiskRanking, top: int
+    sets: motifs.Ranking,
+    model: motifs.MotifModel,
+    ranking: motifs.RiskRanking,
+    args: argparse.Namespace,
 ) -> Output:
     details = ("pattern", "diameter", "faulted", "probability", "impact", "risk")
     shown = [
         {"branches": rows, **{name: getattr(ranking, name)[place] for name in details}}
-        for rows, place in zip(ranking.top(top), ranking.order, strict=False)
+        for rows, place in zip(ranking.top(args.top), ranking.order, strict=False)
     ]
     lines = [
         f"{len(sets):,} of {counted(sets.options['tried'], 'set')} load a branch above "
         f"{sets.options['threshold']:g}. Their system risk is {amount(ranking.system_risk)}, "
         f"with probabilities from {counted(model.n_observed, 'contingency', 'contingencies')}.",
         "",
-        *lines_of(ranking_table(ranking, top)),
+        *lines_of(ranking_table(ranking, args.top)),
     ]
     data = {
         "tried": sets.options["tried"],
@@ -167,7 +171,7 @@ def _ranking_output(
         "top": shown,
     }
     whole = csv_of(lambda: ranking.to_frame().reset_index())
-    return Output(lines, data, {"csv": whole, "save": partial(cascade.save, ranking)})
+    return Output(lines, data, {"csv": whole, "save": saver(args, ranking)})
 
 
 def _motif_output(tests: pd.DataFrame) -> Output:

@@ -1,24 +1,29 @@
-"""Keeping a command's warnings, for the result that it stores."""
+"""Storing a result with what its report needs to say what the command printed."""
 
+import argparse
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from cascade.errors import CascadeWarning
+from cascade.io.store import Storable
+from cascade.storage import save
 
 
-@contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """A list of our warnings. Each is still shown at once, since the run may be long."""
-    warned: list[str] = []
-    show = warnings.showwarning
+def record_warnings(args: argparse.Namespace) -> None:
+    """Keep our warnings in `args.warned`. Each is still shown at once: the run may be long."""
+    args.warned, show = [], warnings.showwarning
 
     def record(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if issubclass(category, CascadeWarning):
-            warned.append(str(message))
+        if issubclass(category, CascadeWarning) and str(message) not in args.warned:
+            args.warned.append(str(message))
         show(message, category, *rest, **named)
 
-    with warnings.catch_warnings():
-        warnings.showwarning = record
-        yield warned
+    args.resources.enter_context(warnings.catch_warnings())
+    warnings.showwarning = record
+
+
+def saver(args: argparse.Namespace, result: Storable, **entries: Any) -> Callable[[Path], None]:
+    """A writer for `Output.files`. docs/storage.md lists the entries."""
+    return lambda path: save(result._as_printed([*result.warnings, *args.warned], **entries), path)

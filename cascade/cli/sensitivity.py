@@ -3,16 +3,15 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import cascade
 from cascade import checks, sensitivity
 from cascade.cli import options, simulators
 from cascade.cli.files import add_destination, add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of
+from cascade.cli.saving import record_warnings, saver
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, read_table
 from cascade.jobs import seed_for
@@ -46,6 +45,7 @@ def add_arguments(parser: _Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    record_warnings(args)
     return args.task(args)
 
 
@@ -78,12 +78,14 @@ def _add_sobol(parser: _Parser) -> None:
 
 
 def _sobol_output(args: argparse.Namespace, accumulator: Any, **choices: Any) -> Output:
-    indices = accumulator.indices(
-        **choices, resamples=args.resamples, confidence=args.confidence, seed=args.seed
-    )
+    choices |= {"resamples": args.resamples, "confidence": args.confidence}
+    indices = accumulator.indices(**choices, seed=args.seed)
     shown = _show(indices, f"Sobol indices from {counted(indices.n_blocks, 'block')}")
     data = {"blocks": indices.n_blocks, "seed": indices.seed, **shown.data}
-    return Output(shown.lines, data, {**shown.files, "save": _saver(accumulator)})
+    if by := choices.get("by"):
+        choices["by"] = {"relays": list(map(str, by)), "groups": list(by.values())}
+    save = saver(args, accumulator, **choices, seed=indices.seed)
+    return Output(shown.lines, data, {**shown.files, "save": save})
 
 
 def _add_sequences(parser: _Parser) -> None:
@@ -188,12 +190,15 @@ def _loads(args: argparse.Namespace) -> Output:
     count, insecure = len(results.inputs), np.count_nonzero(~results.is_secure)
     size = f"{count:,} samples of {counted(len(contingencies), 'outage set')}"
     summary = f"{size}, with seed {results.seed}; {insecure:,} had no secure dispatch"
-    shown = _show(analyse(lines=args.lines), summary)
+    indices = analyse(lines=args.lines)
+    shown = _show(indices, summary)
+    # The samples alone may not give these again: that can take their design.
+    save = saver(args, results, indices=indices.to_frame().to_dict("list"))
     data = {"grid": options.grid_data(grid), "samples": count, "insecure_samples": insecure}
     return Output(
         [*options.grid_lines(grid), "", *shown.lines],
         {**data, "contingencies": len(contingencies), "seed": results.seed, **shown.data},
-        {**shown.files, "samples_csv": csv_of(results.to_frame), "save": _saver(results)},
+        {**shown.files, "samples_csv": csv_of(results.to_frame), "save": save},
     )
 
 
@@ -213,10 +218,6 @@ def _run_study(
     return results, results.given_data
 
 
-def _saver(result: object) -> Callable[[Path], None]:
-    return partial(cascade.save, result)
-
-
 def _show(indices: _Indices, title: str) -> Output:
     lines = [title]
     for output in indices.outputs or [None]:
@@ -227,7 +228,7 @@ def _show(indices: _Indices, title: str) -> Output:
 
 def _table(indices: _Indices, heading: str) -> list[str]:
     """The leading factors of one output."""
-    leading = index_table(indices, heading or "Inputs")
+    leading = index_table(indices.to_frame(), heading or "Inputs")
     if not leading.total:
         return [f"  {heading or 'the output'} is constant, so it has no index"]
     more = [f"  and {leading.total - TABLE_ROWS:,} more"] if leading.total > TABLE_ROWS else []

@@ -77,7 +77,9 @@ def _records_headline(records: Records, spread: int) -> str:
 
 
 def model_page(model: InteractionModel) -> Page:
-    grid, links = model.records.grid, model.severity()
+    costs: dict[str, Any] = {"line_cost": LINE_COST, "shed_cost": SHED_COST}
+    costs |= model._printed.entries
+    grid, links = model.records.grid, model.severity(**costs)
     between_lines = links[(links.source_kind == "line") & (links.target_kind == "line")]
     by_source = between_lines.groupby("source").severity.sum()
     unsettled = "The fit stopped before it reached its tolerance, so the links may still be off."
@@ -105,7 +107,8 @@ def model_page(model: InteractionModel) -> Page:
             "link's value is the probability that its source makes that line fail in the next "
             "generation. Towards a bus, it is the mean number of that bus's units of load shed.",
             "A link's severity is the cost of the outages and the load shed that spread through "
-            f"it. Losing all lines costs {LINE_COST:g}, and losing all load {SHED_COST:g}.",
+            f"it. Losing all lines costs {costs['line_cost']:g}, and losing all load "
+            f"{costs['shed_cost']:g}.",
         ],
         settings={
             "iterations": len(model.history),

@@ -1,8 +1,10 @@
 """The pages of sensitivity studies: which inputs matter."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cascade.errors import counted
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
@@ -10,7 +12,6 @@ from cascade.report.wording import amount, branch_table, in_words, percent
 from cascade.sensitivity import (
     GivenDataIndices,
     LoadResults,
-    MorrisIndices,
     SequenceAccumulator,
     SobolAccumulator,
     SobolIndices,
@@ -20,9 +21,8 @@ _BOOTSTRAP_SEED = 0  # so that one result always gives the same page
 _LEAST_SAMPLES = 20
 
 
-def index_table(indices: SobolIndices | GivenDataIndices | MorrisIndices, caption: str) -> Table:
-    """The leading inputs of one output, by the method's main index."""
-    frame = indices.to_frame()
+def index_table(frame: pd.DataFrame, caption: str) -> Table:
+    """The leading inputs in the frame of one output's indices, by the method's main index."""
     rank = frame.columns[-1]  # that of the main index; 0 where there is none
     frame = frame[frame[rank] > 0].sort_values(rank, kind="stable")
     top = frame.head(TABLE_ROWS)
@@ -30,8 +30,17 @@ def index_table(indices: SobolIndices | GivenDataIndices | MorrisIndices, captio
     return Table(caption, {"Input": top["factor"]} | columns, len(frame))
 
 
+def _by_output(frame: pd.DataFrame) -> list[Table]:
+    outputs = frame.groupby("output", sort=False)
+    return [index_table(rows, f"Inputs by their effect on {output}") for output, rows in outputs]
+
+
 def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
-    indices = study.indices(seed=_BOOTSTRAP_SEED)
+    choices: dict[str, Any] = {"seed": _BOOTSTRAP_SEED} | study._printed.entries
+    if by := choices.get("by"):
+        groups = dict(zip(by["relays"], by["groups"], strict=True))
+        choices["by"] = lambda relay: groups.get(str(relay))
+    whole = indices = study.indices(**choices)
     figures = {
         "Inputs": f"{len(study.factors):,}",
         "Blocks": f"{study.n_blocks:,}",
@@ -42,18 +51,23 @@ def sobol_page(study: SobolAccumulator | SequenceAccumulator) -> Page:
         subject = "relay sequence"
         weighting = "A sequence counts as one indicator for each relay at each position."
         figures["Relays that operated"] = f"{len(study.relays):,}"
+    title, tables = f"Sensitivity of the {subject}", []
+    if whole.outputs:  # The first output that varies leads the page.
+        first = whole.outputs[int(np.isfinite(whole.total).all(axis=1).argmax())]
+        indices, subject, tables = whole[first], f"output {first}", _by_output(whole.to_frame())
+        weighting = "Each output has its own indices."
     varies = bool(np.isfinite(indices.total).all())
     plots = [
-        Plot("The indices, with their intervals.", indices.plot),
+        Plot(f"The indices of the {subject}, with their intervals.", indices.plot),
         Plot("The total indices as blocks were added.", indices.plot_convergence),
     ]
     constant = f"The {subject} is the same in every run, so no input has an index."
     return Page(
-        title=f"Sensitivity of the {subject}",
+        title=title,
         headline=_sobol_headline(indices, subject) if varies else constant,
         figures=figures,
         plots=plots if varies else [],
-        tables=[index_table(indices, "Inputs by their total index")],
+        tables=tables or [index_table(indices.to_frame(), "Inputs by their total index")],
         method=[
             "An input's first-order Sobol index is the share of the variance that it causes alone. "
             "Its total index adds what it causes together with others. Each block has one run per "
@@ -92,9 +106,11 @@ def load_study_page(study: LoadResults) -> Page:
     if effects:
         headline = f"{_leader(*next(iter(effects.items())))} {headline}"
     tables = [
-        index_table(indices, f"Inputs by their effect on {subject}")
+        index_table(indices.to_frame(), f"Inputs by their effect on {subject}")
         for subject, indices in effects.items()
     ]
+    if printed := study._printed.entries.get("indices"):
+        tables, problem = _by_output(pd.DataFrame(printed)), None
     frequency = 100 * study.outage_frequency.mean(axis=0)
     trips = {"Trips, % of contingencies": frequency}
     return Page(

@@ -18,6 +18,11 @@ COMMANDS = {
     "search": "risk grid.m --secure --blackout-share 0.15 --exhaustive --trials 100 --seed 1 "
     "--rates rates.csv --infer-coordinates 300 --rho0 0 0.1 --length-km 100 --max-size 3 --bounds "
     "--sample-triples 20 --monte-carlo 1000 --load-levels 0.8",
+    "interaction_model": "interaction grid.m --secure --simulator overload --cascades 40 --seed 1 "
+    "--line-cost 7",
+    "load_study": "sensitivity loads grid.m --secure --equal-costs --pairs 20 --triples 20 "
+    "--samples 4 --seed 1",
+    "sobol": "sensitivity outputs design.csv outputs.csv --seed 1",
 }
 
 
@@ -28,6 +33,10 @@ def make(folder):
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         cascade.save_grid(grid, "grid.m")
         Path("rates.csv").write_text(f"branch,hours_per_year\n{rates}")
+        design = cascade.sensitivity.sobol_design({"names": ["x"], "bounds": [[0, 1]]}, 8, seed=1)
+        design.to_csv("design.csv")
+        outputs = "".join(f"{run},{x}\n" for run, (x,) in enumerate(design.samples))
+        Path("outputs.csv").write_text(f"run,y\n{outputs}")
         for kind, command in COMMANDS.items():
             with (folder / f"{kind}.json").open("w") as out, contextlib.redirect_stdout(out):
                 assert main([*command.split(), "--quiet", "--json", "--save", "result.h5"]) == 0

@@ -3,12 +3,11 @@
 import argparse
 from pathlib import Path
 
-import cascade
 from cascade.cli.output import Output, csv_of, save_figure
 from cascade.cli.risk.arguments import add_arguments, check_arguments
 from cascade.cli.risk.study import run_study
 from cascade.cli.risk.summary import data, lines
-from cascade.cli.saving import recorded_warnings
+from cascade.cli.saving import record_warnings, saver
 from cascade.report.risks import RiskSummary
 from cascade.report.searches import summary_page
 from cascade.report.writing import write_page
@@ -21,19 +20,18 @@ _PANEL_INCHES = (5.5, 4.2)
 
 def run(args: argparse.Namespace) -> Output:
     check_arguments(args)
-    with recorded_warnings() as warned:
-        grid, found, by_load = run_study(args)
-        summary = RiskSummary(found, args.threads)
-    found = found._as_printed(warned, **summary.printed)
+    record_warnings(args)
+    grid, found, by_load = run_study(args)
+    summary = RiskSummary(found, args.threads)
     files = {
         "csv": csv_of(found.to_frame),
         "branch_csv": csv_of(summary.risk.to_frame),
         "table_csv": csv_of((by_load or summary.table).to_frame),
-        "save": lambda path: cascade.save(found, path),
+        "save": saver(args, found, **summary.printed),
         "plot": lambda path: _draw(summary, path),
-        "report": lambda path: write_page(summary_page(summary), found.warnings, path),
+        "report": lambda path: write_page(summary_page(summary), args.warned, path),
     }
-    return Output(lines(grid, summary), data(grid, summary) | {"warnings": found.warnings}, files)
+    return Output(lines(grid, summary), data(grid, summary) | {"warnings": args.warned}, files)
 
 
 def _draw(summary: RiskSummary, path: Path) -> None:
