@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import InputError, counted
-from cascade.sensitivity.indices.results import FactorIndices, plots
+from cascade.sensitivity.indices import plots
+from cascade.sensitivity.indices.results import FactorIndices
 from cascade.sensitivity.labels import checked_names, ranks
 from cascade.sensitivity.outputs import check_finite, output_table, real_array
 from kernels.jit import Floats, Ints

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import counted
 from cascade.sensitivity.designs.sampling import MorrisDesign
-from cascade.sensitivity.indices.results import FactorIndices, plots
+from cascade.sensitivity.indices import plots
+from cascade.sensitivity.indices.results import FactorIndices
 from cascade.sensitivity.labels import ranks
 from cascade.sensitivity.outputs import output_table
 from kernels.jit import Floats, Ints

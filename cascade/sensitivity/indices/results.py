@@ -10,7 +10,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import InputError, counted, listing
 from cascade.results import Result
-from cascade.sensitivity.indices.results import plots
+from cascade.sensitivity.indices import plots
 from cascade.sensitivity.labels import Names, ranks
 from kernels.jit import Floats, Ints
 

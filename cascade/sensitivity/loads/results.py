@@ -14,10 +14,11 @@ from cascade.grid import Grid
 from cascade.io.store import Storable, Tree
 from cascade.results import Result
 from cascade.sensitivity.designs.sampling import Design, MorrisDesign, SobolDesign
+from cascade.sensitivity.indices import plots
 from cascade.sensitivity.indices.given_data import GivenDataIndices, given_data
 from cascade.sensitivity.indices.morris import MorrisIndices, morris
 from cascade.sensitivity.indices.numeric import SobolAccumulator
-from cascade.sensitivity.indices.results import SobolIndices, plots
+from cascade.sensitivity.indices.results import SobolIndices
 from cascade.sensitivity.indices.sobol import CONFIDENCE, RESAMPLES
 from cascade.sensitivity.labels import Names, checked_names
 from cascade.sensitivity.loads.contingencies import checked_weights
