@@ -41,6 +41,9 @@ _SETTINGS = (
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _log = logging.getLogger("cascade")
 
+# The reason for each entry that this process could not store.
+failed_writes: list[str] = []
+
 
 def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
@@ -79,8 +82,8 @@ _BUILD = _digest(
 class KernelCache(caching.NullCache):
     """One kernel's entries. A failure to read or write one costs a compilation, nothing more."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], role: str) -> None:
+        self._function, self._role = function, role
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -89,7 +92,7 @@ class KernelCache(caching.NullCache):
                 name = self._entry_name(signature, context.codegen())
                 for folder in _readable_folders():
                     if payload := _read(folder / name):
-                        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                        return _rebuild(context, *pickle.loads(payload))
         except Exception:
             _log.debug("Cannot load %s from the cache.", self._function, exc_info=True)
         return None
@@ -97,17 +100,18 @@ class KernelCache(caching.NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             # Dynamic globals are addresses, which hold in this process only.
-            portable = not compiled.library.has_dynamic_globals
-            if portable and _SOURCES.describe(self._function) and (folder := writable_folder()):
-                name = self._entry_name(signature, compiled.codegen)
-                _write(folder / name, serialize.dumps(compiled._reduce()))
-        except Exception:
+            if _SOURCES.describe(self._function) and not compiled.library.has_dynamic_globals:
+                payload = serialize.dumps((compiled._reduce(), compiled.library.callees))
+                _write(self._entry_name(signature, compiled.codegen), payload)
+        except Exception as error:
+            failed_writes.append(str(error))
             _log.debug("Cannot save %s in the cache.", self._function, exc_info=True)
 
     def _entry_name(self, signature: Any, codegen: Any) -> str:
         arguments, result = sigutils.normalize_signature(signature)
         variant = _digest(
             self._function.__module__,
+            self._role,
             [_describe(kind) for kind in (*arguments, result)],
             codegen.magic_tuple(),
             [getattr(config, name, None) for name in _SETTINGS],
@@ -137,7 +141,8 @@ def _roots() -> list[Path]:
 
 def _readable_folders() -> list[Path]:
     """This build's folders of any installation: beside our own, and under read-only roots."""
-    own, folders = writable_folder(), []
+    own = writable_folder()
+    folders: list[Path] = []
     for root in _roots():
         if (own and root == own.parent) or not os.access(root, os.W_OK):
             with suppress(OSError):
@@ -160,6 +165,17 @@ def _remove_outdated() -> None:
         path.unlink(missing_ok=True)
 
 
+def _rebuild(context: Any, reduced: Any, callees: dict[str, Any]) -> Any:
+    """Load a kernel, after the machine code that it calls."""
+    codegen = context.codegen()
+    for symbol, stored in callees.items():
+        if not codegen._engine.get_function_address(symbol):
+            codegen.unserialize_library(stored)
+    compiled = compiler.CompileResult._rebuild(context, *reduced)
+    compiled.library.callees = callees
+    return compiled
+
+
 def _describe(kind: Any) -> object:
     """A Numba type in full. Its own name leaves out the fields of a NamedTuple."""
     if isinstance(kind, types.BaseNamedTuple):
@@ -180,12 +196,15 @@ def _read(path: Path) -> bytes | None:
     return payload if checksum == hashlib.sha256(payload).digest() else None
 
 
-def _write(path: Path, payload: bytes) -> None:
+def _write(name: str, payload: bytes) -> None:
     """Write an entry, so that other processes see all of it or none."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    folder = writable_folder()
+    if folder is None:
+        raise OSError(f"none of these can be written: {', '.join(map(str, _roots()))}")
+    folder.mkdir(parents=True, exist_ok=True)
+    draft = folder / f"{uuid.uuid4().hex}.tmp"
     try:
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-        draft.replace(path)
+        draft.replace(folder / name)
     finally:
         draft.unlink(missing_ok=True)

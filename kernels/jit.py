@@ -2,15 +2,14 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from kernels.cache import KernelCache
+from kernels.compiler import InlineKernel, Kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -27,20 +26,13 @@ unsigned: Any = np.uint64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing; the compiler refuses one that does.
 
     Without Numba's runtime there is no reference counting. Its atomic updates would cost more
     than many small kernels do, and make threads that share an array wait for each other.
     """
-    # Left unsaid, `forceinline` would be inherited from whichever caller is compiled first.
-    options: dict[str, Any] = _OPTIONS | {"forceinline": False}
-    compiled: Any = numba.njit(**options)(function)
-    compiled._cache = KernelCache(function)
-    return compiled
+    return function if numba.config.DISABLE_JIT else cast(_Function, Kernel(function))
 
 
 def inline_kernel(function: _Function) -> _Function:
@@ -49,7 +41,10 @@ def inline_kernel(function: _Function) -> _Function:
     It gets no entry for Python, which would take longer to compile than it does itself. Called
     from Python, it runs uncompiled.
     """
-    return register_jitable(**_OPTIONS, forceinline=True)(function)
+    compiled = InlineKernel(function)
+    # Numba looks up the type, which refers only weakly to what it compiles.
+    vars(function).update(_numba_type_=compiled._numba_type_, _compiled=compiled)
+    return function
 
 
 def record(**fields: type) -> Record:

@@ -66,6 +66,8 @@ class Installation:
             text=True,
         )
         assert done.returncode == 0, done.stderr
+        assert done.stderr.count("Compiling kernels") <= 1
+        assert "Compiling kernels" in done.stderr or "loaded" in done.stdout
         return done.stdout.strip()
 
 
@@ -153,3 +155,24 @@ def test_a_folder_that_cannot_be_written_is_read(installed):
 def test_nothing_is_stored_once_the_sources_have_changed_under_a_process(installed):
     assert installed.run("pathlib.Path('kernels/callee.py').write_text('')") == "14 compiled"
     assert entries(installed.folder) == set()
+
+
+def test_a_long_callee_is_compiled_once_and_loaded_with_its_callers(installed):
+    steps = "".join(f"    value = value * value % {modulus} + 1\n" for modulus in range(900, 1150))
+    installed.edit("kernels/callee.py", "    return 2 * value", f"{steps}    return value")
+    expected = 7
+    for modulus in range(900, 1150):
+        expected = expected * expected % modulus + 1
+    with (installed.folder / "kernels/caller.py").open("a") as source:
+        source.write("\n@kernel\ndef twice(value):\n    return 2 * scaled(value)\n")
+
+    assert installed.run() == f"{expected} compiled"
+    new_caller = f"""
+from kernels.caller import scaled, twice
+assert twice(7) == {2 * expected} and scaled.callee.stats.cache_hits
+assert twice.overloads[twice.signatures[0]].library.callees
+"""
+    assert installed.run(new_caller) == f"{expected} loaded"
+    for entry in installed.folder.rglob("scaled-*.bin"):
+        entry.unlink()
+    assert installed.run() == f"{expected} loaded"
