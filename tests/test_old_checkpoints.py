@@ -194,7 +194,7 @@ def test_a_checkpoint_of_version_1_resumes(name, tmp_path, capsys):
     after = {path: read_file(path)[1]["done"] for path in before}
     assert after != before
     for path, done in before.items():
-        # A bar shows no rate only as it starts, so the stored items were not run again.
-        assert f" {done}/{after[path]} [00:00<?" in bars
+        # Only the line at the start ends in the count, so the stored items were not run again.
+        assert f" {done}/{after[path]}\n" in bars
     assert len(as_frame(resumed)) > 0
     pd.testing.assert_frame_equal(as_frame(resumed), as_frame(run(threads=1)), rtol=1e-7)

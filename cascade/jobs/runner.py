@@ -13,10 +13,10 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 from typing import Generic, TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from cascade import cgroups, checks
 from cascade.interrupts import keeping_interrupts
+from cascade.jobs.progress import progress_bar
 
 _Outcome = TypeVar("_Outcome")
 # From a chunk's first item, and the one past its last, to what the chunk gives.
@@ -69,13 +69,6 @@ def run_on_threads(
         batch.work()
     elif batch.threads > 1:
         batch.work_on_threads()
-
-
-def progress_bar(items: range, shown: bool, label: str, unit: str) -> tqdm:
-    """A bar on stderr that counts the items before `items` as done."""
-    return tqdm(
-        total=items.stop, initial=items.start, desc=label, unit=unit, disable=not shown, leave=False
-    )
 
 
 def next_chunk_size(size: int, elapsed_s: float, target_s: float) -> int:

@@ -8,7 +8,8 @@ from cascade.io.files import StrPath
 from cascade.jobs.checkpoints import Checkpoint
 from cascade.jobs.executors import run_on_executor
 from cascade.jobs.job import Arrays, Job
-from cascade.jobs.runner import progress_bar, run_on_threads, thread_count
+from cascade.jobs.progress import progress_bar
+from cascade.jobs.runner import run_on_threads, thread_count
 
 _LEAST_MERGE_BYTES = 1_000_000
 _ARRAY_OVERHEAD_BYTES = 200

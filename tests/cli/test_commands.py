@@ -209,7 +209,7 @@ def test_ctrl_c_stops_a_search(cli, threads):
     ) as process:
         try:
             seen = b""
-            while seen.count(b"trial/s") < 4 and (more := process.stderr.read1()):
+            while b"trial/s" not in seen and (more := process.stderr.read1()):
                 seen += more
             process.send_signal(signal.SIGINT)
             _, rest = process.communicate(timeout=120)
