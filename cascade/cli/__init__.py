@@ -28,6 +28,7 @@ _COMMANDS = {
     "rank": "rank multi-line contingencies by motif probability and short-circuit impact",
     "dynamic": "simulate a fault in the time domain, with protection relays",
     "report": "turn a stored result into one HTML page",
+    "compile": "compile all kernels ahead, as for an image or a cluster",
 }
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
