@@ -73,7 +73,7 @@ event.register("numba:compile", _COMPILATION)
 class _Display(Progress):
     def __init__(self, items: range, label: str, unit: str) -> None:
         self._items, self._done, self._unit = items, items.start, unit
-        self._label = label
+        self._label = label or "Running"
         self._started, self._compiled_before_s = monotonic(), _COMPILATION.elapsed_s
 
     def __enter__(self) -> Self:
@@ -94,8 +94,7 @@ class _Display(Progress):
         """The state in one line, laid out by `tqdm.format_meter`."""
         compiling_s = _COMPILATION.elapsed_s - self._compiled_before_s
         if _COMPILATION.depth:
-            step = f"Compiling kernels [{tqdm.format_interval(compiling_s)}]"
-            return f"{step}, for: {self._label}" if self._label else step
+            return f"Compiling kernels [{tqdm.format_interval(compiling_s)}], for: {self._label}"
         return tqdm.format_meter(
             self._done,
             self._items.stop,
