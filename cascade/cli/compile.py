@@ -9,7 +9,7 @@ import cascade
 from cascade import dynamic, faults, interaction, motifs, risk, sensitivity
 from cascade.cli.output import Output, add_output_arguments
 from cascade.errors import CascadeWarning, FileError
-from cascade.progress import progress_bar
+from cascade.jobs.progress import progress_bar
 from kernels import cache
 
 
