@@ -43,7 +43,9 @@ def test_links_lead_somewhere(page):
 def test_the_reference_lists_every_public_name():
     sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")
     listed = {
-        section.split("`")[1]: set(re.findall(r"`(\w+)`", section)) for section in sections[1:]
+        section.split("`")[1]: set(re.findall(r"`(\w+)`", section))
+        for section in sections
+        if section.startswith("`")
     }
     public = {name: getattr(cascade, name) for name in cascade.__all__}
     packages = {f"cascade.{name}": item for name, item in public.items() if ismodule(item)}
