@@ -14,7 +14,7 @@ from cascade.errors import (
 )
 from cascade.flow.dc import DcFlow, dc_flow
 from cascade.flow.factors import bridges, lodf, ptdf
-from cascade.grid import Branches, Buses, Generators, Grid
+from cascade.grid import Branches, Buses, DcLines, Generators, Grid
 from cascade.io import load_grid, save_grid
 from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
@@ -43,6 +43,7 @@ __all__ = [
     "CascadeModel",
     "CascadeWarning",
     "DcFlow",
+    "DcLines",
     "Dispatch",
     "FileError",
     "Generators",

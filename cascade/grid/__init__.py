@@ -1,6 +1,6 @@
 """The immutable grid and what can be read off it."""
 
-from cascade.grid.components import Branches, Buses, Generators
+from cascade.grid.components import Branches, Buses, DcLines, Generators
 from cascade.grid.model import Grid
 
-__all__ = ["Branches", "Buses", "Generators", "Grid"]
+__all__ = ["Branches", "Buses", "DcLines", "Generators", "Grid"]

@@ -1,4 +1,4 @@
-"""The three tables of a grid: one read-only array per column, in MATPOWER's column order."""
+"""The tables of a grid: one read-only array per column, in MATPOWER's column order."""
 
 from __future__ import annotations
 
@@ -167,3 +167,28 @@ class Branches(_Table):
     in_service: Flags = _column(1.0, bool)
     min_angle_deg: Floats = _column(-360.0, unbounded=True)
     max_angle_deg: Floats = _column(360.0, unbounded=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DcLines(_Table):
+    """The table of DC lines, each with its scheduled transfer.
+
+    Attributes:
+        from_bus: The number of the bus at one end.
+        to_bus: The number of the bus at the other end.
+        in_service: Whether the line runs.
+        from_mw: The MW that it draws from `from_bus`. Negative if the power flows the other way.
+        to_mw: The MW that it delivers to `to_bus`, which is `from_mw` less the losses.
+        from_mvar: The Mvar that its converter injects into `from_bus`. Negative if it absorbs.
+        to_mvar: The Mvar that its converter injects into `to_bus`.
+    """
+
+    _noun = "DC line"
+
+    from_bus: Ints = _column(kind=int)
+    to_bus: Ints = _column(kind=int)
+    in_service: Flags = _column(1.0, bool)
+    from_mw: Floats = _column()
+    to_mw: Floats = _column()
+    from_mvar: Floats = _column(0.0)
+    to_mvar: Floats = _column(0.0)

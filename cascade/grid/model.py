@@ -11,10 +11,22 @@ from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import GridError, InputError, listing
-from cascade.grid.components import ISOLATED_BUS, Branches, Buses, Flags, Floats, Generators, Ints
+from cascade.grid.components import (
+    ISOLATED_BUS,
+    Branches,
+    Buses,
+    DcLines,
+    Flags,
+    Floats,
+    Generators,
+    Ints,
+)
 from cascade.grid.coordinates import Coordinates
+from cascade.grid.naming import Directory
 from cascade.grid.validation import validate
 from cascade.results import read_only
+
+NO_DC_LINES = DcLines.from_matrix([])
 
 
 def _cost_table(costs: ArrayLike) -> Floats | None:
@@ -35,6 +47,13 @@ def _texts(name: str, values: Any) -> tuple[str, ...]:
         raise GridError(f"{name} must be a list of texts, not {type(values).__name__}") from None
 
 
+def _star_buses(values: ArrayLike, buses: Buses) -> tuple[int, ...]:
+    numbers = np.ravel(values)
+    if len(numbers) and (missing := ~np.isin(numbers, buses.number)).any():
+        raise GridError(f"star bus {numbers[missing][0]} is not in the bus table")
+    return tuple(map(int, numbers))
+
+
 def _check_coordinates(coordinates: object, n_bus: int) -> None:
     if not isinstance(coordinates, Coordinates):
         raise GridError("coordinates must be Coordinates; add them with cascade.with_coordinates")
@@ -53,6 +72,13 @@ class Grid:
         bus_names: One name per bus row, or none at all.
         coordinates: Where the buses are, if that is known. See `cascade.with_coordinates`.
         changes: What has been done to the case since it was read, one sentence each.
+        dc_lines: The DC lines and their scheduled transfers. Most grids have an empty table.
+        circuit_ids: One circuit ID per branch row, or none at all.
+        branch_names: One name per branch row, or none at all.
+        unit_ids: One unit ID per generator row, or none at all.
+        generator_names: One name per generator row, or none at all.
+        star_buses: The numbers of the buses that stand for the star points of three-winding
+            transformers. The branches at such a bus are the windings of one transformer.
     """
 
     buses: Buses
@@ -64,16 +90,31 @@ class Grid:
     bus_names: tuple[str, ...] = ()
     coordinates: Coordinates | None = None
     changes: tuple[str, ...] = ()
+    dc_lines: DcLines = NO_DC_LINES
+    circuit_ids: tuple[str, ...] = ()
+    branch_names: tuple[str, ...] = ()
+    unit_ids: tuple[str, ...] = ()
+    generator_names: tuple[str, ...] = ()
+    star_buses: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         try:
             base_mva = checks.number("base_mva", self.base_mva, above=0)
         except InputError as error:
             raise GridError(str(error)) from None
-        validate(self.buses, self.generators, self.branches)
-        object.__setattr__(self, "bus_names", _texts("bus_names", self.bus_names))
-        if len(self.bus_names) not in (0, self.n_bus):
-            raise GridError(f"there are {len(self.bus_names)} bus names for {self.n_bus} buses")
+        validate(self.buses, self.generators, self.branches, self.dc_lines)
+        for name, noun, table in (
+            ("bus_names", "bus names", "buses"),
+            ("circuit_ids", "circuit IDs", "branches"),
+            ("branch_names", "branch names", "branches"),
+            ("unit_ids", "unit IDs", "generators"),
+            ("generator_names", "generator names", "generators"),
+        ):
+            texts, rows = _texts(name, getattr(self, name)), len(getattr(self, table))
+            if len(texts) not in (0, rows):
+                raise GridError(f"there are {len(texts)} {noun} for {rows} {table}")
+            object.__setattr__(self, name, texts)
+        object.__setattr__(self, "star_buses", _star_buses(self.star_buses, self.buses))
         if self.coordinates is not None:
             _check_coordinates(self.coordinates, self.n_bus)
         object.__setattr__(self, "base_mva", base_mva)
@@ -134,6 +175,13 @@ class Grid:
         return read_only(self.generators.in_service & self.active_buses[self.generator_bus_row])
 
     @cached_property
+    def active_dc_lines(self) -> Flags:
+        """Which DC lines are in service, between buses that are not isolated."""
+        lines, active = self.dc_lines, self.active_buses
+        ends_active = active[self.bus_rows(lines.from_bus)] & active[self.bus_rows(lines.to_bus)]
+        return read_only(lines.in_service & ends_active)
+
+    @cached_property
     def limit_mw(self) -> Floats:
         """Each branch's relay limit: rate B, or rate A where that is 0, or else infinity."""
         rate_a, rate_b = self.branches.rate_a_mw, self.branches.rate_b_mw
@@ -153,6 +201,81 @@ class Grid:
     @cached_property
     def _bus_order(self) -> Ints:
         return np.argsort(self.buses.number)
+
+    def branch_row(self, from_bus: int, to_bus: int, circuit: str | int | None = None) -> int:
+        """The row of the branch between two buses, whether it is in service or not.
+
+        Args:
+            from_bus: The number of the bus at either end.
+            to_bus: The number of the bus at the other end.
+            circuit: The circuit ID, in any letter case. Where the case has no IDs, parallel
+                circuits count 1, 2, ... in row order. It is needed only among parallel circuits.
+
+        Raises:
+            InputError: No branch fits, or several do. The message lists the candidates.
+        """
+        wanted = f"branch between buses {from_bus} and {to_bus}"
+        return self._circuits.find(frozenset((from_bus, to_bus)), circuit, self.name, wanted)
+
+    def generator_row(self, bus: int, unit: str | int | None = None) -> int:
+        """The row of a generator at a bus, whether it is in service or not.
+
+        Args:
+            bus: The number of its bus.
+            unit: The unit ID, in any letter case. Where the case has no IDs, the units of a bus
+                count 1, 2, ... in row order. It is needed only where the bus has several.
+
+        Raises:
+            InputError: No generator fits, or several do. The message lists the candidates.
+        """
+        return self._units.find(bus, unit, self.name, f"generator at bus {bus}")
+
+    def winding_rows(
+        self, first_bus: int, second_bus: int, third_bus: int, circuit: str | int | None = None
+    ) -> tuple[int, ...]:
+        """The rows of the branches that make up a three-winding transformer.
+
+        Args:
+            first_bus: The number of the bus at one winding. The three may come in any order.
+            second_bus: The number of the bus at another winding.
+            third_bus: The number of the bus at the last winding.
+            circuit: The circuit ID, as for `branch_row`.
+
+        Raises:
+            InputError: No transformer fits, or several do. The message lists the candidates.
+        """
+        directory, windings = self._transformers
+        buses = frozenset((first_bus, second_bus, third_bus))
+        wanted = f"three-winding transformer at buses {first_bus}, {second_bus} and {third_bus}"
+        return tuple(windings[directory.find(buses, circuit, self.name, wanted)])
+
+    @cached_property
+    def _branch_ends(self) -> list[frozenset[int]]:
+        ends = self.branches.from_bus.tolist(), self.branches.to_bus.tolist()
+        return list(map(frozenset, zip(*ends, strict=True)))
+
+    @cached_property
+    def _circuits(self) -> Directory:
+        return Directory(enumerate(self._branch_ends), self.circuit_ids, "circuit")
+
+    @cached_property
+    def _units(self) -> Directory:
+        return Directory(enumerate(self.generators.bus.tolist()), self.unit_ids, "unit")
+
+    @cached_property
+    def _transformers(self) -> tuple[Directory, dict[int, list[int]]]:
+        """Each three-winding transformer under its first branch row, and all its rows by that."""
+        ends, stars = self._branch_ends, frozenset(self.star_buses)
+        by_star: dict[int, list[int]] = {}
+        for row, buses in enumerate(ends):
+            for star in buses & stars:
+                by_star.setdefault(star, []).append(row)
+        places = [
+            (rows[0], frozenset(bus for row in rows for bus in ends[row] - stars))
+            for rows in by_star.values()
+        ]
+        windings = {rows[0]: rows for rows in by_star.values()}
+        return Directory(places, self.circuit_ids, "circuit"), windings
 
     def branch_label(self, row: int) -> str:
         """A branch for people to read: its row and its two buses, as in "37 (12-15)"."""

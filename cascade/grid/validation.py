@@ -8,6 +8,7 @@ from cascade.grid.components import (
     PQ_BUS,
     Branches,
     Buses,
+    DcLines,
     Flags,
     Floats,
     Generators,
@@ -15,12 +16,17 @@ from cascade.grid.components import (
 )
 
 
-def validate(buses: Buses, generators: Generators, branches: Branches) -> None:
+def validate(buses: Buses, generators: Generators, branches: Branches, dc_lines: DcLines) -> None:
     """Raise a `GridError` that names the first kind of inconsistency and its rows."""
-    for table, kind in (buses, Buses), (generators, Generators), (branches, Branches):
+    for name, table, kind in (
+        ("buses", buses, Buses),
+        ("generators", generators, Generators),
+        ("branches", branches, Branches),
+        ("dc_lines", dc_lines, DcLines),
+    ):
         if not isinstance(table, kind):
             raise GridError(
-                f"{kind.__name__.lower()} must be a cascade.{kind.__name__}, not "
+                f"{name} must be a cascade.{kind.__name__}, not "
                 f"{type(table).__name__}; build one from its columns, or with from_matrix"
             )
     if len(buses) == 0:
@@ -35,6 +41,8 @@ def validate(buses: Buses, generators: Generators, branches: Branches) -> None:
         ("generator", "bus", generators.bus),
         ("branch", "from_bus", branches.from_bus),
         ("branch", "to_bus", branches.to_bus),
+        ("DC line", "from_bus", dc_lines.from_bus),
+        ("DC line", "to_bus", dc_lines.to_bus),
     ):
         _refuse(noun, ~np.isin(ends, numbers), name, ends, "is not in the bus table")
 

@@ -17,7 +17,7 @@ _TOLERANCE_MW = 1e-6
 def fingerprint(value: Any) -> str:
     """A digest of plain values, arrays and grids, nested in mappings and sequences.
 
-    A grid counts with its base power and its three tables: not its name, costs or coordinates.
+    A grid counts with its base power and its tables: not its names, IDs, costs or coordinates.
     """
     digest = hashlib.sha256()
     for piece in _pieces(value):
@@ -70,13 +70,18 @@ def _without_powers(value: Any, powers: list[NDArray[np.float64]]) -> Any:
     # rate B stays 0 or gets that value.
     rate_a_mw, _ = branches.pop("rate_a_mw"), branches.pop("rate_b_mw")
     powers += [np.where(rate_a_mw > 0, rate_a_mw, np.inf), value.limit_mw]
-    return [value.base_mva, buses, generators, branches]
+    if not len(value.dc_lines):
+        return [value.base_mva, buses, generators, branches]
+    dc_lines = dict(value.dc_lines._columns())
+    powers += [dc_lines.pop(name) for name in ("from_mw", "to_mw", "from_mvar", "to_mvar")]
+    return [value.base_mva, buses, generators, branches, dc_lines]
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
     if isinstance(value, Grid):
         tables = (value.buses, value.generators, value.branches)
-        value = [value.base_mva, *(table.to_matrix() for table in tables)]
+        dc_lines = [value.dc_lines.to_matrix()] if len(value.dc_lines) else []
+        value = [value.base_mva, *(table.to_matrix() for table in tables), *dc_lines]
     elif isinstance(value, Mapping):
         value = [[str(key), item] for key, item in sorted(value.items(), key=lambda e: str(e[0]))]
     elif isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "biufc":
