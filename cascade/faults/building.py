@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError, listing
 from cascade.faults.impedance import Circuit, require_dense
-from cascade.faults.inverse import check_probe, probe, resonance_error
 from cascade.flow.admittance import two_ports
+from cascade.flow.sparse.inverse import check_probe, probe, resonance_error
 from cascade.grid import Grid
 from kernels.faults.building import GROUND, Building, Elements, add_elements, write_in_order
-from kernels.flow.newton import Complexes
 from kernels.jit import Ints
+from kernels.phasors import Complexes
 
 # Entries to update between two looks at Ctrl-C.
 _CHUNK_ENTRIES = 10**8

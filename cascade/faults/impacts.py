@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from cascade import checks, memory
 from cascade.errors import InputError
-from cascade.faults.inverse import Inverse, resonance_error
 from cascade.faults.prefault import FaultNetwork, Prefault
 from cascade.faults.sets import as_tuple, set_sizes, set_table
 from cascade.flow import admittance
 from cascade.flow.network import dc_network
+from cascade.flow.sparse.inverse import Inverse, resonance_error
+from cascade.flow.sparse.matrices import on_pattern
 from cascade.grid import Grid
 from cascade.grid.topology import sum_by
 from cascade.jobs import (
@@ -27,8 +28,9 @@ from cascade.jobs import (
 from cascade.jobs.runner import Worker
 from kernels.faults.impact import write_impacts
 from kernels.faults.tables import State, Topology, Workspace, new_workspace
-from kernels.flow.newton import Complexes, Matrix
 from kernels.jit import Floats, Ints
+from kernels.phasors import Complexes
+from kernels.sparse.lu import Matrix
 
 WEIGHTS = ("sensitivity", "output")
 _MOST_LINES = 16
@@ -174,7 +176,7 @@ class _Tables:
 
         def matrix(ports: admittance.TwoPorts) -> Matrix:
             by_row = admittance.assemble(grid, ports, np.zeros(grid.n_bus, np.complex128))
-            return admittance.on_pattern(by_row, dc.node, self.pattern)
+            return on_pattern(by_row, dc.node, self.pattern)
 
         ports = admittance.two_ports(network.models, grid.active_branches)
         susceptance = dc.arrays.susceptance.astype(np.complex128)

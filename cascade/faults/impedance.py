@@ -8,14 +8,15 @@ from scipy.sparse import csr_array, diags_array
 
 from cascade import checks, memory
 from cascade.errors import GridError, InputError, NumericalError, listing
-from cascade.faults.inverse import Inverse
 from cascade.faults.machines import checked_reactances, machine_susceptances
 from cascade.flow import admittance
 from cascade.flow.network import check_grid
+from cascade.flow.sparse.inverse import Inverse
+from cascade.flow.sparse.matrices import lay_out
 from cascade.grid import Grid
 from cascade.grid.topology import label_islands
-from kernels.flow.newton import Complexes
 from kernels.jit import Flags
+from kernels.phasors import Complexes
 
 # An update whose small system is closer to singular than this has lost too many digits.
 _LEAST_SINGULAR_VALUE = 1e-9
@@ -102,7 +103,7 @@ class SparseZbus:
         # Isolated buses get a shunt, so that the matrix has an inverse. Their entries read as 0.
         circuit.shunts_pu[~grid.active_buses] = 1.0
         self.grid = grid
-        self._node, pattern, matrix = admittance.lay_out(circuit.ybus())
+        self._node, pattern, matrix = lay_out(circuit.ybus())
         self._inverse = Inverse(pattern, matrix)
 
     def columns(self, buses: ArrayLike) -> Complexes:
@@ -186,7 +187,7 @@ def kron_reduce(
     inner = np.isin(island, island[kept])
     inner[kept] = False
     mask = diags_array(inner.astype(float))
-    node, pattern, entries = admittance.lay_out(mask @ matrix @ mask + diags_array(1.0 - inner))
+    node, pattern, entries = lay_out(mask @ matrix @ mask + diags_array(1.0 - inner))
     inverse, order = Inverse(pattern, entries), np.argsort(node)
     outward, inward = (matrix[kept] @ mask)[:, order], (mask @ matrix)[order][:, kept].tocsc()
     reduced = matrix[kept][:, kept].toarray()

@@ -14,8 +14,8 @@ from cascade.flow.ac import AcSolver
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.grid.topology import generator_buses, label_islands
-from kernels.flow.newton import Complexes
 from kernels.jit import Flags, Floats
+from kernels.phasors import Complexes
 
 PREFAULT_STATES = ("ac", "flat")
 

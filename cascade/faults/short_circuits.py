@@ -11,16 +11,17 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError
 from cascade.faults.impacts import WEIGHTS
-from cascade.faults.inverse import Inverse, resonance_error
 from cascade.faults.prefault import FaultNetwork, Prefault, supplied_buses
 from cascade.flow import admittance
 from cascade.flow.factors import ptdf
+from cascade.flow.sparse.inverse import Inverse, resonance_error
+from cascade.flow.sparse.matrices import lay_out
 from cascade.grid import Grid
 from cascade.grid.topology import label_islands
 from cascade.results import Result
 from kernels.faults.impact import NEGLIGIBLE
-from kernels.flow.newton import Complexes
 from kernels.jit import Flags, Floats, Ints
+from kernels.phasors import Complexes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +159,7 @@ def _apply(
     # Dead buses get a shunt, so that the matrix has an inverse. They stay at 0 V.
     shunts = state.shunts + ~supplied_buses(grid, closed)
     matrix = admittance.assemble(grid, admittance.two_ports(network.models, closed), shunts)
-    node, pattern, entries = admittance.lay_out(matrix)
+    node, pattern, entries = lay_out(matrix)
     inverse, at = Inverse(pattern, entries), node[grid.generator_bus_row]
 
     gains, sources = np.zeros((2, grid.n_bus), np.complex128)

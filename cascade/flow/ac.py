@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError, NumericalError, counted, warn
 from cascade.flow import admittance
+from cascade.flow.sparse.matrices import lay_out
 from cascade.grid import Grid
 from cascade.grid.components import PQ_BUS
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
 from cascade.results import Result
 from kernels.flow import newton
-from kernels.flow.newton import Complexes
 from kernels.jit import Flags, Floats, Ints
+from kernels.phasors import Complexes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,7 +114,7 @@ class AcSolver:
 
         self._ports = admittance.two_ports(admittance.pi_models(grid), closed)
         matrix = admittance.assemble(grid, self._ports, admittance.bus_shunts_pu(grid))
-        self._node, pattern, entries = admittance.lay_out(matrix)
+        self._node, pattern, entries = lay_out(matrix)
         self._order = np.argsort(self._node)
         self._problem = newton.Problem(
             pattern,

@@ -9,11 +9,9 @@ from scipy.sparse import coo_array, csr_array
 from cascade import checks
 from cascade.errors import listing, warn
 from cascade.flow.network import check_grid
-from cascade.flow.sparse.ordering import eliminate
 from cascade.grid import Grid
-from kernels.flow.newton import Complexes, Matrix
-from kernels.flow.symbolic import Pattern
-from kernels.jit import Flags, Ints
+from kernels.jit import Flags
+from kernels.phasors import Complexes
 
 _NEGLIGIBLE_IMPEDANCE_PU = 1e-9
 _STAND_IN_IMPEDANCE_PU = 1e-6j
@@ -85,23 +83,3 @@ def assemble(grid: Grid, ports: TwoPorts, shunts_pu: Complexes) -> csr_array:
     matrix = coo_array((values, (rows, columns)), shape=(grid.n_bus, grid.n_bus)).tocsr()
     matrix.eliminate_zeros()
     return matrix
-
-
-def lay_out(matrix: csr_array) -> tuple[Ints, Pattern, Matrix]:
-    """Order a matrix for elimination: each row's node, the factor's pattern, and the entries."""
-    rows, columns = matrix.nonzero()
-    apart = rows != columns
-    node, pattern = eliminate(matrix.shape[0], rows[apart], columns[apart], "mmd")
-    return node, pattern, on_pattern(matrix, node, pattern)
-
-
-def on_pattern(matrix: csr_array, node: Ints, pattern: Pattern) -> Matrix:
-    """A matrix with row i as `node[i]`, on a pattern that has room for all its entries."""
-    count, entries = len(node), matrix.tocoo()
-    apart = entries.row != entries.col
-    rows, columns = node[entries.row[apart]], node[entries.col[apart]]
-    keys = pattern.columns.astype(np.int64) * count + pattern.rows
-    places = np.searchsorted(keys, np.minimum(rows, columns) * count + np.maximum(rows, columns))
-    sides = np.zeros((2, len(keys)), np.complex128)
-    sides[(rows < columns).astype(np.int64), places] = entries.data[apart]
-    return Matrix(matrix.diagonal().astype(np.complex128)[np.argsort(node)], *sides)

@@ -2,8 +2,9 @@
 
 import math
 
-from kernels.dynamic.arithmetic import clamp, squared
+from kernels.dynamic.arithmetic import clamp
 from kernels.jit import Record, inline_kernel, kernel
+from kernels.phasors import squared
 
 _LEAST_VOLTAGE = 0.01  # keeps the current order finite at a bolted fault
 

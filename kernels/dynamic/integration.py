@@ -1,10 +1,9 @@
 """The derivative of the whole state, and a classical Runge-Kutta step."""
 
-from kernels.dynamic.arithmetic import normalise, scaled, squared
+from kernels.dynamic.arithmetic import normalise
 from kernels.dynamic.farms import farm_rates, farm_source
 from kernels.dynamic.layout import Devices, Network, Stages, State
 from kernels.dynamic.loads import load_correction
-from kernels.dynamic.lu import solve
 from kernels.dynamic.machines import (
     constrain_machine,
     machine_correction,
@@ -12,6 +11,8 @@ from kernels.dynamic.machines import (
     machine_source,
 )
 from kernels.jit import Record, inline_kernel, kernel
+from kernels.phasors import scaled, squared
+from kernels.sparse.lu import solve
 
 _VOLTAGE_TOLERANCE = 1e-9
 _PLAIN_ITERATIONS, _MAX_ITERATIONS = 30, 500

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from kernels.flow.symbolic import Pattern
 from kernels.jit import Floats, Indices, Ints, Record
+from kernels.phasors import Complexes
+from kernels.sparse.lu import Matrix
 
-Phasors = NDArray[np.complex128]
 Table = NDArray[Any]
 
 RUNNING, SETTLED, UNSETTLED, COLLAPSED, NOT_CONVERGED, NO_POWER_FLOW = range(-1, 5)
@@ -91,28 +92,20 @@ class State(NamedTuple):
     farms: Table
 
 
-class Factor(NamedTuple):
-    """L D U of the admittance matrix, with unit diagonals in L and U."""
-
-    lower: Phasors
-    upper: Phasors
-    inverse_pivots: Phasors
-
-
 class Network(NamedTuple):
     """The branches, and what follows from those that are closed."""
 
     branches: Table
-    shunts: Phasors
+    shunts: Complexes
     pattern: Pattern
-    factor: Factor
+    factor: Matrix
     island: Indices  # by node
     island_speed: Floats  # of each centre of inertia, less 1 per unit
     island_inertia: Floats
-    voltage: Phasors
-    source: Phasors  # the injections that depend on the state alone
-    guess: Phasors
-    scratch: Phasors
+    voltage: Complexes
+    source: Complexes  # the injections that depend on the state alone
+    guess: Complexes
+    scratch: Indices
 
 
 class Devices(NamedTuple):

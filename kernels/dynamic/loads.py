@@ -2,8 +2,8 @@
 
 import math
 
-from kernels.dynamic.arithmetic import scaled, squared
 from kernels.jit import Record, inline_kernel
+from kernels.phasors import scaled, squared
 
 # Below this share of its initial voltage, every load is a constant impedance.
 IMPEDANCE_BELOW = 0.7

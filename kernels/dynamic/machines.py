@@ -6,8 +6,9 @@ with some rates at 0.
 
 import math
 
-from kernels.dynamic.arithmetic import clamp, inverse, normalise, scaled, squared
+from kernels.dynamic.arithmetic import clamp, normalise
 from kernels.jit import Record, inline_kernel, kernel
+from kernels.phasors import inverse, scaled, squared
 
 
 @kernel

@@ -1,10 +1,10 @@
 """The network after a switching: its islands, and the factor of its admittance matrix."""
 
-from kernels.dynamic.arithmetic import scaled
 from kernels.dynamic.layout import Devices, Network, Table
 from kernels.dynamic.loads import update_load
-from kernels.dynamic.lu import factorise
 from kernels.jit import Indices, kernel
+from kernels.phasors import scaled
+from kernels.sparse.lu import factorise
 
 
 @kernel
@@ -57,7 +57,7 @@ def weigh_islands(network: Network, machines: Table, states: Table) -> None:
 @kernel
 def factorise_network(network: Network, devices: Devices) -> None:
     """Assemble and factorise the admittances of the branches, shunts, machines and loads."""
-    lower, upper, diagonal = network.factor
+    diagonal, lower, upper = network.factor
     for entry in range(len(lower)):
         lower[entry] = upper[entry] = 0.0
     for node in range(len(diagonal)):
@@ -79,4 +79,4 @@ def factorise_network(network: Network, devices: Devices) -> None:
     for i in range(len(devices.loads)):
         update_load(devices.loads[i])
         diagonal[devices.loads[i].node] += devices.loads[i].admittance
-    factorise(network.pattern, network.factor, network.guess, network.scratch)
+    factorise(network.pattern, network.factor, network.scratch, None)

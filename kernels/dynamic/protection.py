@@ -5,7 +5,6 @@ Each is a timer that starts when its signal passes a threshold and resets when t
 
 import math
 
-from kernels.dynamic.arithmetic import squared
 from kernels.dynamic.layout import (
     ANGLE,
     FIELD,
@@ -24,6 +23,7 @@ from kernels.dynamic.layout import (
 )
 from kernels.dynamic.loads import load_voltage
 from kernels.jit import Floats, Record, inline_kernel, kernel, unsigned
+from kernels.phasors import squared
 
 
 @inline_kernel

@@ -2,7 +2,6 @@
 
 import math
 
-from kernels.dynamic.arithmetic import squared
 from kernels.dynamic.farms import start_farm
 from kernels.dynamic.integration import evaluate, finish_step
 from kernels.dynamic.layout import (
@@ -28,6 +27,7 @@ from kernels.dynamic.protection import (
     watch,
 )
 from kernels.jit import Record, inline_kernel, kernel
+from kernels.phasors import squared
 
 # A run has settled once no state has left its tolerance for this long.
 RESTING_S = 2.0

@@ -6,9 +6,8 @@ While it is symmetric, only its lower triangle is kept.
 
 from typing import NamedTuple
 
-from kernels.faults.lu import add_scaled
-from kernels.flow.newton import Complexes
 from kernels.jit import Ints, inline_kernel, kernel
+from kernels.phasors import Complexes, add_scaled
 
 GROUND = -1
 

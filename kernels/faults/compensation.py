@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.flow.newton import Complexes
 from kernels.jit import Flags, Ints, inline_kernel, kernel
+from kernels.phasors import Complexes, squared
 
 
 class Local(NamedTuple):
@@ -68,19 +68,13 @@ def locate(local: Local, count: int, near: complex, far: complex) -> None:
             column[j] -= gain(local, count, j, i) * caused
 
 
-@inline_kernel
-def squared_size(value: complex) -> float:
-    """`abs(value) ** 2`, without the root."""
-    return value.real * value.real + value.imag * value.imag
-
-
 @kernel
 def _eliminate(system: Complexes, first: int, end: int) -> bool:
     """Gauss-Jordan with partial pivoting, on these rows of a system with `2 * end` columns."""
     for pivot in range(first, end):
         best = pivot
         for i in range(pivot + 1, end):
-            if squared_size(system[i, pivot]) > squared_size(system[best, pivot]):
+            if squared(system[i, pivot]) > squared(system[best, pivot]):
                 best = i
         if system[best, pivot] == 0:
             return False

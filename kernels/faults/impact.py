@@ -7,11 +7,12 @@ the weights.
 
 import math
 
-from kernels.faults.compensation import compensate, gain, locate, squared_size
-from kernels.faults.lu import add_scaled, inverse_entry
+from kernels.faults.compensation import compensate, gain, locate
 from kernels.faults.tables import State, Topology, Workspace
 from kernels.flow.graph import CLOSED, OPEN, cut_off
 from kernels.jit import Floats, Ints, kernel
+from kernels.phasors import add_scaled, squared
+from kernels.sparse.inverse import inverse_entry
 
 # Below this share of their total, sensitivities or loads are taken for rounding errors.
 NEGLIGIBLE = 1e-9
@@ -207,7 +208,7 @@ def _weigh(state: State, work: Workspace) -> tuple[float, float]:
     for g in range(len(work.output)):
         weight = work.output[g] * abs(work.sensitivity[g])
         if weight != 0:
-            ratio = math.sqrt(squared_size(work.drop[g]) / squared_size(work.distance[g]))
+            ratio = math.sqrt(squared(work.drop[g]) / squared(work.distance[g]))
             total += weight * ratio / state.reactance[g]
             weights += weight
     return total, weights

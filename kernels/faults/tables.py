@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.faults.compensation import Local, new_local
-from kernels.faults.lu import Paths
 from kernels.flow.graph import CLOSED, OPEN, Graph, Search, new_search
-from kernels.flow.newton import Complexes
 from kernels.jit import Bytes, Flags, Floats, Ints
+from kernels.phasors import Complexes
+from kernels.sparse.inverse import Paths
 
 
 class Topology(NamedTuple):

@@ -15,8 +15,9 @@ from cascade.models.dynamic.switching import Switchboard
 from cascade.models.dynamic.system import System
 from cascade.models.dynamic.timers import Timers
 from kernels.dynamic import layout
-from kernels.dynamic.layout import Devices, Factor, Network, Stages, State, Table, Workspace
+from kernels.dynamic.layout import Devices, Network, Stages, State, Table, Workspace
 from kernels.jit import Floats, Ints
+from kernels.sparse.lu import Matrix
 
 # How far a state may move in a system that counts as settled. The stabiliser's states follow from
 # the speed, and the regulator's from the field voltage.
@@ -128,19 +129,19 @@ class Model:
     def _network(self, flow: AcFlow) -> Network:
         board, count = self.switchboard, self.grid.n_bus
         lower, upper = np.zeros((2, len(board.pattern.rows)), complex)
-        pivots, source, guess, scratch = np.zeros((4, count), complex)
+        diagonal, source, guess = np.zeros((3, count), complex)
         return Network(
             branches=copy_of(board.branches),
             shunts=board.shunts,
             pattern=board.pattern,
-            factor=Factor(lower, upper, pivots),
+            factor=Matrix(diagonal, lower, upper),
             island=np.zeros(count, np.uint32),
             island_speed=np.zeros(count),
             island_inertia=np.zeros(count),
             voltage=flow.voltage_pu[self._bus_of_node],
             source=source,
             guess=guess,
-            scratch=scratch,
+            scratch=np.zeros(count, np.uint32),
         )
 
     def _devices(self, plan: Plan, flow: AcFlow, network: Network) -> Devices:

@@ -10,6 +10,7 @@ import numpy as np
 from cascade import checks
 from cascade.errors import InputError
 from cascade.flow import admittance
+from cascade.flow.sparse.matrices import places
 from cascade.flow.sparse.ordering import eliminate
 from cascade.models.dynamic.devices import records_of
 from cascade.models.dynamic.scenarios import Event, Fault, GeneratorOutage, Outage
@@ -40,8 +41,6 @@ class Switchboard:
         self.shunts = admittance.bus_shunts_pu(grid)[np.argsort(self.node)]
 
         one, other = (self.node[end] for end in ends)
-        keys = self.pattern.columns.astype(np.int64) * grid.n_bus + self.pattern.rows
-        wanted = np.minimum(one, other) * grid.n_bus + np.maximum(one, other)
         self._ports = ports = admittance.two_ports(self._models, grid.active_branches)
         self.branches = records_of(
             layout.BRANCH,
@@ -52,7 +51,7 @@ class Switchboard:
             to_self=ports.tt[rows],
             from_node=one,
             to_node=other,
-            entry=np.searchsorted(keys, wanted),
+            entry=places(self.pattern, one, other),
             closed=True,
         )
 

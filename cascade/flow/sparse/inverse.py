@@ -7,10 +7,11 @@ import numpy as np
 
 from cascade import memory
 from cascade.errors import NumericalError
-from kernels.faults import lu
-from kernels.flow.newton import Complexes, Matrix
 from kernels.flow.symbolic import Pattern
 from kernels.jit import Floats, Ints
+from kernels.phasors import Complexes
+from kernels.sparse import inverse, lu
+from kernels.sparse.lu import Matrix
 
 # The most by which a solve may miss a known solution of size 1.
 _PROBE_TOLERANCE = 1e-6
@@ -43,8 +44,7 @@ class Inverse:
     def __init__(self, pattern: Pattern, matrix: Matrix) -> None:
         self._pattern, self._matrix, self._count = pattern, matrix, len(matrix.diagonal)
         self._factor = Matrix(*(part.copy() for part in matrix))
-        if not lu.factorise(pattern, self._factor, np.empty(self._count, np.uint32)):
-            raise resonance_error()
+        lu.factorise(pattern, self._factor, np.empty(self._count, np.uint32), None)
         vector = probe(self._count)
         product = matrix.diagonal * vector
         np.add.at(product, pattern.rows, matrix.lower * vector[pattern.columns])
@@ -62,7 +62,7 @@ class Inverse:
     def times(self, vector: Complexes | Floats) -> Complexes:
         """The inverse times a vector."""
         block = vector.astype(np.complex128).reshape(-1, 1)
-        lu.solve_block(self._pattern, self._factor, block, vector != 0)
+        inverse.solve_block(self._pattern, self._factor, block, vector != 0)
         return block.ravel()
 
     def column_blocks(self, columns: Ints) -> Iterator[tuple[slice, Complexes]]:
@@ -73,7 +73,7 @@ class Inverse:
             filled = np.zeros(self._count, np.bool_)
             block.fill(0.0)
             block[chosen, np.arange(len(chosen))] = filled[chosen] = True
-            lu.solve_block(self._pattern, self._factor, block, filled)
+            inverse.solve_block(self._pattern, self._factor, block, filled)
             yield slice(first, first + len(chosen)), block[:, : len(chosen)]
 
     def columns(self, columns: Ints, *, real: bool = False) -> np.ndarray:
@@ -86,15 +86,15 @@ class Inverse:
     def entries(self, rows: Ints, columns: Ints) -> Complexes:
         """The entry at each (row, column)."""
         entries = np.empty(len(rows), np.complex128)
-        lu.write_entries(self.paths, rows, columns, entries)
+        inverse.write_entries(self.paths, rows, columns, entries)
         return entries
 
     @cached_property
-    def paths(self) -> lu.Paths:
+    def paths(self) -> inverse.Paths:
         start = np.zeros(self._count + 1, np.int64)
-        lu.measure_paths(self._pattern, start[1:])
+        inverse.measure_paths(self._pattern, start[1:])
         total = np.cumsum(start, out=start)[-1]
         memory.require(36.0 * total, "the inverse factor", "reduce long chains of buses first")
-        paths = lu.Paths(start, np.zeros(total, np.uint32), *np.zeros((2, total), np.complex128))
-        lu.trace_paths(self._pattern, self._factor, paths)
+        paths = inverse.Paths(start, np.zeros(total, np.uint32), *np.zeros((2, total), complex))
+        inverse.trace_paths(self._pattern, self._factor, paths)
         return paths

@@ -1,4 +1,4 @@
-"""The LU factor of a complex matrix with a symmetric pattern, and entries of its inverse.
+"""Columns and entries of a complex matrix's inverse, from its LU factor.
 
 Column j of inverse(L) and row i of inverse(U) are nonzero only on the path from that node to the
 root of the elimination tree. With both kept, an entry of the inverse is one short dot product,
@@ -7,9 +7,10 @@ over the part that the two paths share.
 
 from typing import NamedTuple
 
-from kernels.flow.newton import Complexes, Matrix
 from kernels.flow.symbolic import Pattern
-from kernels.jit import Flags, Indices, Ints, inline_kernel, kernel, unsigned
+from kernels.jit import Flags, Indices, Ints, kernel, unsigned
+from kernels.phasors import Complexes, add_scaled
+from kernels.sparse.lu import Matrix
 
 
 class Paths(NamedTuple):
@@ -19,40 +20,6 @@ class Paths(NamedTuple):
     nodes: Indices
     left: Complexes  # the row of inverse(U)
     right: Complexes  # the column of inverse(L)
-
-
-@inline_kernel
-def add_scaled(target: Complexes, scale: complex, source: Complexes) -> None:
-    """`target += scale * source`."""
-    for i in range(len(source)):
-        target[i] += scale * source[i]
-
-
-@kernel
-def factorise(pattern: Pattern, matrix: Matrix, place: Indices) -> bool:
-    """LU in place: L has a unit diagonal, and `diagonal` receives the inverse of U's.
-
-    Returns False at a pivot of 0. `place` is scratch.
-    """
-    start, rows = pattern.column_start, pattern.rows
-    diagonal, lower, upper = matrix
-    for node in range(len(diagonal)):
-        for k in range(start[node], start[node + 1]):
-            place[rows[k]] = k
-        for position in range(pattern.row_start[node], pattern.row_start[node + 1]):
-            entry = pattern.row_entries[position]
-            left, above = lower[entry], upper[entry]
-            diagonal[node] -= left * above
-            for later in range(entry + 1, start[pattern.columns[entry] + 1]):
-                target = place[rows[unsigned(later)]]
-                lower[target] -= lower[unsigned(later)] * above
-                upper[target] -= left * upper[unsigned(later)]
-        if diagonal[node] == 0:
-            return False
-        diagonal[node] = 1 / diagonal[node]
-        for k in range(start[node], start[node + 1]):
-            lower[k] *= diagonal[node]
-    return True
 
 
 @kernel
