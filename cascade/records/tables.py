@@ -11,6 +11,7 @@ from cascade import checks
 from cascade.errors import InputError, listing, warn
 from cascade.grid import Grid
 from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables.rows import refuse_rows, source_name
 from cascade.records.components import BUS, LINE, MAX_MW, Components, Labels
 from cascade.records.events import Events, is_repeat
 from kernels.jit import Flags, Floats, Ints
@@ -62,17 +63,13 @@ class _Rows:
     """A table whose faults are reported by row."""
 
     def __init__(self, table: pd.DataFrame, source: TableSource) -> None:
-        self._table = table
-        self._origin = "the table" if isinstance(source, pd.DataFrame) else str(source)
+        self._table, self._origin = table, source_name(source)
         if table.empty:
             raise InputError(f"{self._origin} has no rows, so it holds no cascade")
 
     def refuse(self, faulty: Flags, problem: str) -> None:
         """Raise for the first faulty row, with its cells filled into `problem`."""
-        if faulty.any():
-            row = self._table.iloc[int(np.argmax(faulty))]
-            where = f"{self._origin}: {self._table.index.name} {row.name}"
-            raise InputError(f"{where}: {problem.format_map(row)}")
+        refuse_rows(self._table, faulty, problem.format_map, self._origin)
 
     def are_buses(self) -> Flags:
         if "kind" not in self._table:

@@ -12,9 +12,10 @@ import numpy as np
 from cascade import checks, memory
 from cascade.errors import InputError, counted
 from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables.rows import refuse_rows
 from cascade.results import Result
 from cascade.sensitivity.designs.sampling import Design
-from cascade.sensitivity.designs.tables import RUN, refuse_rows
+from cascade.sensitivity.designs.tables import RUN
 from cascade.sensitivity.relays import Relay
 
 if TYPE_CHECKING:
@@ -118,10 +119,10 @@ def _groups(table: pd.DataFrame, column: str, relay_of: dict[str, Relay]) -> dic
     if column not in table:
         return {}
     given = table[table[column] != ""].drop_duplicates(["relay", column])
-    repeated = given.duplicated("relay")
-    for name, group in given.loc[repeated, ["relay", column]].to_numpy()[:1]:
-        before = given.loc[given["relay"] == name, column].iloc[0]
-        refuse_rows(
-            given, repeated, f"relay {name!r} has the {column} {group!r}, but had {before!r}"
-        )
+
+    def conflict(row: pd.Series) -> str:
+        before = given.loc[given["relay"] == row["relay"], column].iloc[0]
+        return f"relay {row['relay']!r} has the {column} {row[column]!r}, but had {before!r}"
+
+    refuse_rows(given, given.duplicated("relay"), conflict)
     return {relay_of[name]: group for name, group in given[["relay", column]].to_numpy()}

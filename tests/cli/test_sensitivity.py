@@ -38,7 +38,7 @@ def test_a_row_of_totals_is_no_input(cli, tmp_path, last, status):
     (tmp_path / "problem.csv").write_text(PROBLEM + last)
     answer = cli("sensitivity", "design", "problem.csv", "new.csv", "--blocks", 2)
     assert answer[0] == status
-    assert ("line 5 of the table: this is the sum" in answer[2]) == (status == 2)
+    assert ("the table: line 5: this is the sum" in answer[2]) == (status == 2)
 
 
 def test_sequences(cli):

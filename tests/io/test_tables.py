@@ -11,6 +11,7 @@ import pytest
 
 from cascade.errors import CascadeError, CascadeWarning, FileError, InputError
 from cascade.io.tables import Column, read_table, write_csv
+from cascade.io.tables.rows import refuse_rows, source_name
 from tests.io.samples import mutated
 
 PLACES = [
@@ -310,3 +311,13 @@ def test_missing_values_are_written_as_empty_cells(tmp_path):
     frame = pd.DataFrame({"a": [1.5, np.nan], "b": pd.array([None, 2], "Int64")}, index=[7, 8])
     write_csv(frame, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_bytes() == b"a,b\n1.5,\n,2\n"
+
+
+def test_a_refused_row_is_named_by_its_line_in_the_file(tmp_path):
+    path = tmp_path / "loads.csv"
+    path.write_text("bus,mw\n1,2.5\n\n7,-1\n8,-2\n")
+    table = read_table(path, [Column("bus", "integer"), Column("mw")])
+    refuse_rows(table, table["mw"] > 9, "it is too large")
+    with pytest.raises(InputError) as refusal:
+        refuse_rows(table, table["mw"] < 0, "bus {bus} is negative".format_map, source_name(path))
+    assert str(refusal.value) == f"{path}: line 4: bus 7 is negative (also in 1 other row)"

@@ -45,10 +45,10 @@ def test_a_table_without_events(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "runs", "message"),
     [
-        ([(0, 1, "A"), (5, 1, "A"), (6, 1, "A")], 5, r"row 1 \(and 1 other\).* not among 0 to 4"),
+        ([(0, 1, "A"), (5, 1, "A"), (6, 1, "A")], 5, r"row 1: .* 0 to 4 \(also in 1 other row\)"),
         ([(0, 1, "A")], range(1, 6), "not among 1 to 5"),
         ([(0, None, "A")], 5, "both a time and a relay"),
-        ([(0, 1, "A", "x"), (1, 1, "A", "y")], 5, "row 1 .* 'A' has the type 'y', but had 'x'"),
+        ([(0, 1, "A", "x"), (1, 1, "A", "y")], 5, "row 1: .* 'A' has the type 'y', but had 'x'"),
         ([(0, 1, "A")], range(0, 6, 2), "consecutive"),
         ([(0, 1, "A")], 10**15, "so many runs"),
     ],

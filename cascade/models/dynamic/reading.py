@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cascade.errors import InputError, listing
+from cascade.errors import listing
 from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables.rows import refuse_rows, source_name
 
 
 class Reading:
@@ -24,7 +24,7 @@ class Reading:
         options: Mapping[str, Any],
     ) -> None:
         names = [column.name for column in columns]
-        self._what = os.fspath(source) if isinstance(source, str | os.PathLike) else what
+        self._what = source_name(source, what)
         if source is None or (isinstance(source, pd.DataFrame) and source.empty):
             self.frame = pd.DataFrame(columns=names, dtype=float)
         else:
@@ -32,12 +32,7 @@ class Reading:
 
     def refuse(self, bad: Any, reason: str | Callable[[Any], str]) -> None:
         """Raise for the first `bad` row. `reason` may be a function of that row."""
-        if np.any(bad):
-            place = int(np.argmax(bad))
-            text = reason(self.frame.astype(object).iloc[place]) if callable(reason) else reason
-            raise InputError(
-                f"{self._what}: {self.frame.index.name} {self.frame.index[place]}: {text}"
-            )
+        refuse_rows(self.frame, bad, reason, self._what)
 
     def has_part(self, part: str, columns: Sequence[Column]) -> pd.Series:
         """Which rows give these columns. One that gives only some is refused."""

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cascade.errors import InputError, counted, listing
+from cascade.errors import InputError, listing
 from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables.rows import refuse_rows
 from cascade.sensitivity.labels import Names
 
 if TYPE_CHECKING:
@@ -73,14 +74,6 @@ def read_outputs(source: TableSource, runs: range, **options: Any) -> pd.DataFra
     if len(table) < len(runs):
         raise InputError(f"there is no output for run {listing(np.setdiff1d(runs, table['run']))}")
     return table.drop(columns="run")
-
-
-def refuse_rows(table: pd.DataFrame, faulty: pd.Series | np.ndarray, problem: str) -> None:
-    """Raise an error that points at the first faulty row of a table from `read_table`."""
-    if faulty.any():
-        line = table.index[int(np.argmax(faulty))]
-        more = f" (and {counted(faulty.sum() - 1, 'other')})" if faulty.sum() > 1 else ""
-        raise InputError(f"{table.index.name} {line}{more} of the table: {problem}")
 
 
 def _read_runs(source: TableSource, options: dict[str, Any]) -> pd.DataFrame:
