@@ -12,7 +12,7 @@ from kernels.dynamic.machines import (
 )
 from kernels.jit import Record, inline_kernel, kernel
 from kernels.phasors import scaled, squared
-from kernels.sparse.lu import solve
+from kernels.sparse.lu import solve_divided
 
 _VOLTAGE_TOLERANCE = 1e-9
 _PLAIN_ITERATIONS, _MAX_ITERATIONS = 30, 500
@@ -24,7 +24,7 @@ def evaluate(clock: Record, network: Network, devices: Devices, state: State, ra
     machines, farms, voltage = devices.machines, devices.farms, network.voltage
     _inject(clock, network, devices, state)
     if not clock.iterates:
-        solve(network.pattern, network.factor, voltage)
+        solve_divided(network.pattern, network.factor, voltage)
     elif not _iterate(network, devices, state):
         return False
 
@@ -71,7 +71,7 @@ def _iterate(network: Network, devices: Devices, state: State) -> bool:
                 guess[node] += machine_correction(machines[i], state.machines[i], voltage[node])
         for i in range(len(loads)):
             guess[loads[i].node] += load_correction(loads[i], voltage[loads[i].node])
-        solve(network.pattern, network.factor, guess)
+        solve_divided(network.pattern, network.factor, guess)
 
         # Half steps calm an iteration that swings about its solution.
         share, converged = 1.0 if iteration < _PLAIN_ITERATIONS else 0.5, True

@@ -4,7 +4,7 @@ from kernels.dynamic.layout import Devices, Network, Table
 from kernels.dynamic.loads import update_load
 from kernels.jit import Indices, kernel
 from kernels.phasors import scaled
-from kernels.sparse.lu import factorise
+from kernels.sparse.lu import divide_rows, factorise
 
 
 @kernel
@@ -80,3 +80,4 @@ def factorise_network(network: Network, devices: Devices) -> None:
         update_load(devices.loads[i])
         diagonal[devices.loads[i].node] += devices.loads[i].admittance
     factorise(network.pattern, network.factor, network.scratch, None)
+    divide_rows(network.pattern, network.factor)

@@ -51,14 +51,33 @@ def factorise(pattern: Pattern, matrix: Matrix, place: Indices, floors: Floats |
 @inline_kernel
 def solve(pattern: Pattern, factor: Matrix, values: Complexes) -> None:
     """Replace a right-hand side by its solution."""
-    start, rows = pattern.column_start, pattern.rows
-    for k in range(len(rows)):
-        values[rows[k]] -= apply(factor.lower, k, values[pattern.columns[k]])
-    end = unsigned(len(rows))
-    for done in range(len(values)):
-        node = unsigned(len(values) - 1 - done)
-        total, k = values[node], unsigned(start[node])
-        while k != end:  # Most columns are too short to repay the unrolling of a `for`.
-            total -= apply(factor.upper, k, values[rows[k]])
-            k += unsigned(1)
-        values[node], end = apply(factor.diagonal, node, total), unsigned(start[node])
+    _solve_lower(pattern, factor, values)
+    for node in range(len(values) - 1, -1, -1):
+        total = values[node]
+        for k in range(pattern.column_start[node], pattern.column_start[node + 1]):
+            total -= apply(factor.upper, k, values[pattern.rows[k]])
+        values[node] = apply(factor.diagonal, node, total)
+
+
+@inline_kernel
+def divide_rows(pattern: Pattern, factor: Matrix) -> None:
+    """Give a complex factor's U a unit diagonal too. Only `solve_divided` can then use it."""
+    for k in range(len(factor.upper)):
+        factor.upper[k] *= factor.diagonal[pattern.columns[k]]
+
+
+@inline_kernel
+def solve_divided(pattern: Pattern, factor: Matrix, values: Complexes) -> None:
+    """`solve` with no loop inside another, which pays where one factor serves many solves."""
+    _solve_lower(pattern, factor, values)
+    for node in range(len(values)):
+        values[node] *= factor.diagonal[node]
+    for done in range(len(pattern.rows)):
+        k = unsigned(len(pattern.rows) - 1 - done)
+        values[pattern.columns[k]] -= factor.upper[k] * values[pattern.rows[k]]
+
+
+@inline_kernel
+def _solve_lower(pattern: Pattern, factor: Matrix, values: Complexes) -> None:
+    for k in range(len(pattern.rows)):
+        values[pattern.rows[k]] -= apply(factor.lower, k, values[pattern.columns[k]])

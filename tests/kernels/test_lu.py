@@ -52,3 +52,14 @@ def test_a_pivot_of_zero_is_moved_by_its_floor_or_else_gives_no_number():
     dense, values = np.array([[0, 1j], [1j, 0]]), np.array([1, 2j])
     assert np.isnan(solved(dense, values)).all()
     np.testing.assert_allclose(solved(dense, values, np.full(2, 1e-8)), [2, -1j], atol=1e-6)
+
+
+def test_a_factor_with_divided_rows_solves_as_a_dense_solver_does():
+    entries, values = random_system(0, 2)
+    dense = entries.view(complex)[..., 0] + 10j * np.eye(COUNT)
+    node, pattern, factor = lay_out(csr_array(dense))
+    solution = values[np.argsort(node)]
+    lu.factorise(pattern, factor, np.empty(COUNT, np.uint32), None)
+    lu.divide_rows(pattern, factor)
+    lu.solve_divided(pattern, factor, solution)
+    np.testing.assert_allclose(solution[node], np.linalg.solve(dense, values), atol=1e-12)
