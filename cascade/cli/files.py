@@ -31,26 +31,41 @@ class _File(NamedTuple):
 
 
 class FileArgument(argparse.Action):
-    """Stores the text as it is, and notes the file that it means."""
+    """Stores the text as it is, and notes the file that it means. No repeat is dropped."""
 
-    def __init__(self, *names: Any, role: _Role, locate: _Locate | None, **options: Any) -> None:
+    def __init__(
+        self, *names: Any, role: _Role, locate: _Locate | None, several: bool, **options: Any
+    ) -> None:
         super().__init__(*names, **options)
-        self.role, self._locate = role, locate
+        self.role, self._locate, self.several = role, locate, several
 
-    def __call__(self, parser: Any, args: Any, text: Any, flag: str | None = None) -> None:
-        setattr(args, self.dest, text)
-        if text is None:
+    def __call__(self, parser: Any, args: Any, given: Any, flag: str | None = None) -> None:
+        label, earlier = flag or f"the {self.dest}", getattr(args, self.dest, None)
+        if self.several:
+            texts = [*(earlier or []), *([given] if isinstance(given, str) else given)]
+            setattr(args, self.dest, texts)
+            _declared(args).update({f"{self.dest} {t}": self._file(label, t) for t in texts})
             return
-        label = flag or f"the {self.dest}"
+        if self.dest in _declared(args) and given != earlier:
+            raise argparse.ArgumentError(self, f"takes one file, but got {earlier} and {given}")
+        setattr(args, self.dest, given)
+        if given is not None:
+            _declared(args)[self.dest] = self._file(label, given)
+
+    def _file(self, label: str, text: str) -> _File:
         path = as_path(label, text)
         if self._locate is not None:
             with suppress(CascadeError):  # The command will say what it cannot find.
                 path = self._locate(text)
-        _declared(args)[self.dest] = _File(self.role, label, path)
+        return _File(self.role, label, path)
 
 
 def add_input(parser: Any, *names: str, **options: Any) -> Any:
-    """An argument that names a file to read. Pass `locate` if its text is not just a path."""
+    """An argument that names a file to read.
+
+    Pass `locate` if its text is not just a path, and `several=True` if it may be repeated, which
+    makes its value a list.
+    """
     return _add(parser, "input", names, options)
 
 
@@ -100,7 +115,8 @@ def require_no_checkpoint(path: Path) -> None:
 
 
 def _add(parser: Any, role: _Role, names: tuple[str, ...], options: dict[str, Any]) -> Any:
-    usual = {"locate": None, "metavar": "FILE" if names[0].startswith("-") else None}
+    metavar = "FILE" if names[0].startswith("-") else None
+    usual = {"locate": None, "several": False, "metavar": metavar}
     return parser.add_argument(*names, action=FileArgument, role=role, **usual | options)
 
 

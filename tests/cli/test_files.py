@@ -87,6 +87,24 @@ def test_no_output_of_any_command_replaces_any_other_of_its_files(cli):
     assert tried > 150
 
 
+def test_no_file_option_drops_a_repeat_of_itself(capsys):
+    tried = 0
+    for words, parser in all_parsers():
+        declared = [a for a in parser._actions if isinstance(a, files.FileArgument)]
+        for option in (a for a in declared if a.option_strings):
+            others = [a for a in parser._actions if a.required and a is not option]
+            command = [word for a in others for word in (*a.option_strings[:1], "own.m")]
+            command += [option.option_strings[0], "one", option.option_strings[-1], "two"]
+            if option.several:
+                assert getattr(parser.parse_args(command), option.dest) == ["one", "two"]
+            else:
+                with pytest.raises(SystemExit):
+                    parser.parse_args(command)
+                assert "takes one file, but got one and two" in capsys.readouterr().err, words
+            tried += 1
+    assert tried > 50
+
+
 @posix
 @pytest.mark.parametrize("name", ["./own.m", "folder/../own.m", "~/own.m", "soft", "hard"])
 @pytest.mark.parametrize("source", ["own.m", "own"])
