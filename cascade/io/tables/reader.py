@@ -13,6 +13,7 @@ from cascade.io.tables.columns import Column, Kind, heading_key
 from cascade.io.tables.dates import day_orders, parse_datetime
 from cascade.io.tables.layout import Layout, find_layout, is_numeric
 from cascade.io.tables.numbers import decimal_marks, parse_integer, parse_number
+from cascade.io.tables.readings import Reading, announce
 from cascade.io.tables.sources import Sheet, file_sheets, frame_sheet, is_empty
 from cascade.io.tables.writer import unguarded
 
@@ -32,7 +33,12 @@ class _Cell(NamedTuple):
     value: Any
 
 
-def read_table(
+def read_table(source: TableSource, columns: Sequence[Column], **options: Any) -> pd.DataFrame:
+    """`read_with_account`, for a caller that uses every row and column."""
+    return read_with_account(source, columns, **options)[0]
+
+
+def read_with_account(
     source: TableSource,
     columns: Sequence[Column],
     *,
@@ -41,7 +47,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Reading]:
     """Read columns from a delimited text file, an xlsx workbook or a DataFrame.
 
     Args:
@@ -55,6 +61,7 @@ def read_table(
         The columns under their `Column.name`, then any others in the table's order. The index
         holds each row's line or row number in the source and is named "line" or "row", so that
         a caller's own messages can point there too. Times that have a zone are given in UTC.
+        With them comes the account of what was read.
     """
     import pandas as pd
 
@@ -80,9 +87,9 @@ def read_table(
     table.drop_zones(data)
     table.warn_of_guessed_text()
     index = pd.Index([row.line for row in table.rows], dtype="int64", name=layout.sheet.unit)
-    return pd.DataFrame(
-        {c.name: pd.Series(values, index, _dtype(c)) for c, values in data.items()}, index
-    )
+    series = {c.name: pd.Series(values, index, _dtype(c)) for c, values in data.items()}
+    announce(reading := table.reading())
+    return pd.DataFrame(series, index), reading
 
 
 def _check_options(day_first: Any, decimal: Any, encoding: Any, sheet: Any) -> None:
@@ -137,6 +144,11 @@ class _Table:
         self._headings = [str(cell) for cell in layout.header.cells]
         self.rows = list(layout.body)
         self.places = places
+
+    def reading(self) -> Reading:
+        used = {column.name: self._headings[place] for column, place in self.places.items()}
+        others = [h for h in self._headings if h and h not in used.values()]
+        return Reading(self._sheet.origin, len(self.rows), used, others)
 
     def decimal_mark(self) -> str:
         """The mark that the first number which can be read only one way uses."""

@@ -1,25 +1,58 @@
 """How likely each branch is to be out."""
 
-from typing import Any
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError, listing
+from cascade.errors import InputError, listing, warn
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
-from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables import Column, Reading, TableSource, read_with_account
+from cascade.io.tables.branches import BRANCH_COLUMNS, branch_rows
+from cascade.io.tables.columns import heading_key
+from cascade.io.tables.rows import refuse_rows
 from kernels.jit import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HOURS_PER_YEAR = 8760
 # The mean over the branches of the IEEE RTS-96, which Clarfeld and others use throughout.
 DEFAULT_OUTAGE_PROBABILITY = 0.9158 / HOURS_PER_YEAR
+_AGREEMENT = 0.1  # Tables round their rates to a digit or two.
+_LIKE_A_FREQUENCY = re.compile(r"freq|lambda|fail|outages|peryear|yr$|^rate$|out(age)?rate")
 
-_COLUMNS = (
-    Column("branch", "integer", aliases=("branch row", "row")),
-    Column("probability", aliases=("outage probability", "unavailability", "p"), required=False),
-    Column("hours_per_year", aliases=("outage hours per year", "hours"), required=False),
+
+def _rate(name: str, *aliases: str) -> Column:
+    return Column(name, aliases=aliases, required=False, allow_blank=True, at_least=0)
+
+
+RATE_COLUMNS = (
+    _rate("probability", "outage probability", "unavailability", "p"),
+    _rate("hours_per_year", "outage hours per year"),
+    _rate(
+        "outages_per_year",
+        *("failures per year", "frequency per year", "outage frequency", "frequency"),
+        *("perm outrate", "permanent outage rate", "failure rate", "outage rate", "lambda"),
+    ),
+    _rate(
+        "duration_h",
+        *("duration hours", "duration hr", "mean duration h", "mean duration", "outage duration"),
+        *("duration", "repair time h", "repair time", "mttr h", "mttr hr", "mttr"),
+    ),
+    _rate("hours"),
 )
+
+
+class OutageRates(NamedTuple):
+    """The probability of being out, and the mean hours of an outage if the table tells them."""
+
+    probability: Floats
+    duration_h: Floats | None
 
 
 def outage_probabilities(given: Any, n_branch: int, can_fail: Ints) -> Floats:
@@ -54,25 +87,94 @@ def read_outage_rates(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Floats:
-    """Each branch row's outage probability, from a file or a DataFrame.
+    """Read how likely each branch is to be out.
 
-    The table has a row per branch in service, with the columns `branch`, and `probability` or
-    `hours_per_year`. The options are needed only where an error asks for them.
+    Args:
+        source: A file or a DataFrame with a row per branch in service. A branch is named by
+            `branch`, its row from 0, or by `from_bus`, `to_bus` and perhaps `circuit`. Its rate is
+            `probability`, `hours_per_year`, or `outages_per_year` with `duration_h`.
+        grid: The grid that the branches belong to.
+        decimal: The decimal mark, "." or ",", if no number in the table tells.
+        encoding: The code page of a text file that is not Unicode.
+        sheet: The name of the worksheet, if several have such a table.
+
+    Returns:
+        The outage probability of each branch row; 0 for one that is out of service and not listed.
     """
+    options = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    return read_branch_rates(source, grid, **options).probability
+
+
+def read_branch_rates(source: TableSource, grid: Grid, **options: Any) -> OutageRates:
+    """The rates by branch row, 0 where it is not listed. `options` are `read_table`'s."""
     check_grid(grid)
-    n_branch, can_fail = grid.n_branch, np.flatnonzero(grid.active_branches)
-    table = read_table(source, _COLUMNS, decimal=decimal, encoding=encoding, sheet=sheet)
-    if "probability" in table:
-        values = table["probability"].to_numpy()
-    elif "hours_per_year" in table:
-        values = table["hours_per_year"].to_numpy() / HOURS_PER_YEAR
-    else:
-        raise InputError("the outage rates need a column 'probability' or 'hours_per_year'")
-    rows = checks.rows("the outage rates' branch", table["branch"].to_numpy(), n_branch)
-    if len(repeated := np.flatnonzero(np.bincount(rows) > 1)):
+    table, reading = read_with_account(source, (*BRANCH_COLUMNS, *RATE_COLUMNS), **options)
+    rates = table_rates(table, reading)
+    rows = branch_rows(table, reading, grid, np.column_stack([v for v in rates if v is not None]))
+    known, can_fail = rows >= 0, np.flatnonzero(grid.active_branches)
+    if len(repeated := np.flatnonzero(np.bincount(rows[known]) > 1)):
         raise InputError(f"the outage rates list branch row {listing(repeated)} more than once")
     if len(missing := np.setdiff1d(can_fail, rows)):
-        raise InputError(f"the outage rates lack branch row {listing(missing)}; rows count from 0")
-    probability = np.zeros(n_branch)
-    probability[rows] = values
-    return outage_probabilities(probability, n_branch, can_fail)
+        ends = grid.branches.from_bus, grid.branches.to_bus
+        named = [f"{row} (bus {ends[0][row]} to {ends[1][row]})" for row in missing]
+        raise InputError(f"the outage rates lack branch row {listing(named)}; rows count from 0")
+
+    def by_row(values: Floats) -> Floats:
+        spread = np.zeros(grid.n_branch)
+        spread[rows[known]] = values[known]
+        return spread
+
+    return OutageRates(
+        outage_probabilities(by_row(rates.probability), grid.n_branch, can_fail),
+        None if rates.duration_h is None else by_row(rates.duration_h),
+    )
+
+
+def table_rates(table: pd.DataFrame, reading: Reading) -> OutageRates:
+    """The rates of each row of a table that was read with `RATE_COLUMNS`."""
+    given = _named_rates(table, reading)
+    frequency, duration_h = given.get("outages_per_year"), given.get("duration_h")
+    ways = {}
+    if "probability" in given:
+        ways["probability"] = given["probability"]
+    if "hours_per_year" in given:
+        ways["hours_per_year"] = given["hours_per_year"] / HOURS_PER_YEAR
+    if frequency is not None and duration_h is not None:
+        ways["outages_per_year times duration_h"] = frequency * duration_h / HOURS_PER_YEAR
+    if not ways:
+        raise InputError(
+            "the outage rates need a column 'probability' or 'hours_per_year', or else both "
+            f"'outages_per_year' and 'duration_h'; {reading.source} has "
+            f"{listing([*map(repr, [*reading.columns.values(), *reading.other_headings])], 20)}"
+        )
+    (used, probability), *others = ways.items()
+    refuse_rows(table, np.isnan(probability), f"{used} needs a value", reading.source)
+    for other, values in others:
+        if (differs := abs(values - probability) > _AGREEMENT * probability).any():
+            warn(
+                f"{reading.source}: {used} disagrees with {other} in {table.index.name} "
+                f"{listing(table.index[differs])}; {used} is used"
+            )
+    if duration_h is None and frequency is not None and (frequency > 0).all():
+        duration_h = probability * HOURS_PER_YEAR / frequency
+    if duration_h is not None and not (duration_h[probability > 0] > 0).all():
+        duration_h = None
+    return OutageRates(probability, None if duration_h is None else np.nan_to_num(duration_h))
+
+
+def _named_rates(table: pd.DataFrame, reading: Reading) -> dict[str, Floats]:
+    """Beside a frequency, plain "hours" are those of one outage, and else those of a year."""
+    given = {c.name: table[c.name].to_numpy() for c in RATE_COLUMNS if c.name in table}
+    is_duration = "outages_per_year" in given and "duration_h" not in given
+    meaning = "duration_h" if is_duration else "hours_per_year"
+    if "hours" not in given or given.keys() & {"probability", "hours_per_year"}:
+        reading.ignore("hours")
+        return given
+    unread = [h for h in reading.other_headings if _LIKE_A_FREQUENCY.search(heading_key(h))]
+    if unread and "outages_per_year" not in given:
+        raise InputError(
+            f"{reading.source}: beside {unread[0]!r}, 'hours' may be those of a year or of one "
+            "outage; name the columns 'hours_per_year', or 'outages_per_year' and 'duration_h'"
+        )
+    reading.columns[meaning] = reading.columns.pop("hours")
+    return given | {meaning: given["hours"]}
