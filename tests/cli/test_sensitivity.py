@@ -103,10 +103,10 @@ def test_loads_and_costs_by_design(cli, method, column):
     ("design", "outputs", "message"),
     [
         (lambda d: d[:-1], lambda o: o, "has 5 runs a block, but this one has 159"),
-        (lambda d: d.drop(index=7), lambda o: o, "line 9 .* no run just before"),
-        (lambda d: d.iloc[:, ::-1], lambda o: o, "line 3 .* no run of a Sobol design"),
+        (lambda d: d.drop(index=7), lambda o: o, "line 9: .*no run just before"),
+        (lambda d: d.iloc[:, ::-1], lambda o: o, "line 3: .*no run of a Sobol design"),
         (lambda d: d, lambda o: o.drop(index=7), "no output for run 7"),
-        (lambda d: d, lambda o: o.assign(run=o["run"] + 1), "line 161 .* not in the design"),
+        (lambda d: d, lambda o: o.assign(run=o["run"] + 1), "line 161: .*not in the design"),
         (lambda d: d, lambda o: o.assign(run=o["run"] // 2), "listed twice"),
         (lambda d: d, lambda o: o.assign(y=o["y"].where(o["run"] != 3)), "line 5: y needs a"),
     ],
