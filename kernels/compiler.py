@@ -44,16 +44,18 @@ class _Library(codegen.JITCodeLibrary):
         super().add_linking_library(library)
         self.callees |= getattr(library, "callees", {})
 
-    def add_llvm_module(self, module: Any) -> None:
+    def add_ir_module(self, module: Any) -> None:
+        if module.name == "wrapper":
+            # The entry for Python only unpacks arguments, by calls that no optimiser can shorten.
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
         if module.name != "wrapper":
-            super().add_llvm_module(module)
-            return
-        # The entry for Python only unpacks arguments, by calls that no optimiser can shorten.
-        for function in module.functions:
-            if not function.is_declaration:
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        self._final_module.link_in(module)
+            super()._optimize_functions(module)
 
     def call_instead_of_copying(self, symbol: str) -> None:
         """Let callers use this machine code, if they would not inline the function anyway."""
