@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from cascade.flow.ac import AcFlow, ac_flow
     from cascade.flow.dispatch import Dispatch, dispatch
     from cascade.models import dynamic
+    from cascade.models.contingencies.lists import ContingencyList
+    from cascade.models.contingencies.reading import read_contingencies
     from cascade.prepare.geography import infer_coordinates, with_coordinates
     from cascade.prepare.synthetic import synthetic_grid
     from cascade.records.records import Records
@@ -42,6 +44,7 @@ __all__ = [
     "CascadeError",
     "CascadeModel",
     "CascadeWarning",
+    "ContingencyList",
     "DcFlow",
     "DcLines",
     "Dispatch",
@@ -71,6 +74,7 @@ __all__ = [
     "lodf",
     "motifs",
     "ptdf",
+    "read_contingencies",
     "report",
     "risk",
     "save",
@@ -98,6 +102,8 @@ _LAZY_NAMES = {
     "ac_flow": "flow.ac",
     "Dispatch": "flow.dispatch",
     "dispatch": "flow.dispatch",
+    "ContingencyList": "models.contingencies.lists",
+    "read_contingencies": "models.contingencies.reading",
     "load": "storage",
     "save": "storage",
     "Records": "records.records",

@@ -1,0 +1,1 @@
+"""Named contingencies, and what a simulator makes of them."""
