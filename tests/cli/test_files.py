@@ -119,7 +119,7 @@ def test_the_case_is_known_by_every_name(cli, case, monkeypatch, source, name):
 def test_a_standard_case_is_safe_and_its_name_is_free(cli, case, monkeypatch):
     assert cli("info", "case9", "--save", "case9.m")[0] == 0
     assert locate_case("case9") != Path("case9.m")
-    monkeypatch.setattr("cascade.io.cases._standard_cases", lambda: {"case9": case})
+    monkeypatch.setattr("cascade.io.cases.standard_files", lambda _: {"case9": case})
     assert_refused(cli, "info", "case9", "--save", case)
 
 

@@ -35,9 +35,11 @@ _OTHER_KIND = re.compile(r"load|shunt|capacitor|reactor|\b(hv)?dc", re.IGNORECAS
 _TELLING_HEADING = re.compile(r"^id$|action|status|branch|bus|circuit|ckt|gen|unit", re.IGNORECASE)
 
 
-def table_entries(source: TableSource, grid: Grid) -> tuple[list[Entry], str]:
+def table_entries(
+    source: TableSource, grid: Grid, **reading_options: Any
+) -> tuple[list[Entry], str]:
     """The contingencies in the order of their first rows, and what messages call the table."""
-    table, reading = read_with_account(source, _COLUMNS)
+    table, reading = read_with_account(source, _COLUMNS, **reading_options)
     _check_headings(reading)
     entries: dict[str, Entry] = {}
     rows = table.astype(object).where(table.notna(), "").to_dict("records")

@@ -25,6 +25,18 @@ INDEX_FUNCTIONS = {
         | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11)
     ),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+    "idx_ct": (
+        _numbered("CT_LABEL CT_PROB CT_TABLE")
+        | _numbered("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")
+        | _numbered("CT_ROW CT_COL CT_CHGTYPE", 4)
+        | _numbered("CT_REP CT_REL CT_ADD")
+        | _numbered("CT_NEWVAL", 7)
+        | _numbered("CT_TLOAD CT_TAREALOAD", 7)
+        | _numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ")
+        | _numbered("CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P", 4)
+        | _numbered("CT_TGENCOST CT_TAREAGENCOST", 9)
+        | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
+    ),
 }
 
 BUILT_IN = {
