@@ -1,11 +1,12 @@
 """Small grids for tests: written out, or seeded and random."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 import cascade
-from cascade import Branches, Buses, Generators, Grid
+from cascade import Branches, Buses, DcLines, Generators, Grid
 
 
 def make_grid(loads, generators, branches):
@@ -27,11 +28,12 @@ def parallel_lines(ratings, load=100.0):
     return make_grid([0, load], [(1, load, 0, 2 * load)], [(1, 2, 0.1, r) for r in ratings])
 
 
-def random_grid(seed, n_bus=30, extra=18, *, margin=1.25, islands=None):
+def random_grid(seed, n_bus=30, extra=18, *, margin=1.25, islands=None, dc_lines=0):
     """A balanced, tightly rated grid with all that is awkward in real cases.
 
     It has shifters, taps, parallel lines, negative reactances, negative loads, shunts, parts out
-    of service, unlimited branches, unordered bus numbers, and for odd seeds two islands.
+    of service, unlimited branches, unordered bus numbers, and for odd seeds two islands. It has
+    `dc_lines` lossy DC lines between any buses, some of them reversed.
     """
     rng = np.random.default_rng(seed)
     parts = np.array_split(np.arange(n_bus), islands or 1 + seed % 2)
@@ -68,6 +70,11 @@ def random_grid(seed, n_bus=30, extra=18, *, margin=1.25, islands=None):
             in_service=(np.arange(n_branch) < n_tree) | (rng.random(n_branch) < 0.9),
         ),
     )
+    if dc_lines:
+        one, other = rng.choice(number, (2, dc_lines), replace=False)
+        mw = rng.uniform(-90, 90, dc_lines)
+        lines = DcLines(from_bus=one, to_bus=other, from_mw=mw, to_mw=mw - 0.03 * np.abs(mw))
+        grid = replace(grid, dc_lines=lines)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cascade.CascadeWarning)
         grid = cascade.balance(grid)

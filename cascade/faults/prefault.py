@@ -13,6 +13,7 @@ from cascade.flow import admittance
 from cascade.flow.ac import AcSolver
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
+from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.topology import generator_buses, label_islands
 from kernels.jit import Flags, Floats
 from kernels.phasors import Complexes
@@ -24,7 +25,7 @@ class Prefault(NamedTuple):
     """The intact grid under one dispatch, in per unit."""
 
     voltage: Complexes  # by bus row, as are the next two
-    shunts: Complexes  # with loads and machines
+    shunts: Complexes  # with loads, converters and machines
     load_mw: Floats  # 0 where the load is negative
     drop: Complexes  # by generator row: the voltage across its reactance
     output_mw: Floats
@@ -44,6 +45,7 @@ class FaultNetwork:
             raise GridError(f"{grid.name} has no generator in service to feed a fault")
         self.grid, self.reactance = grid, checked_reactances(grid, machine_x_pu)
         self.live = supplied_buses(grid, grid.active_branches)
+        self._converted_mva = dc_injection_mva(grid, self.live)
         self.models = admittance.pi_models(grid)
         self._shunts: np.ndarray = 1j * machine_susceptances(grid, self.reactance)
         self._solver = AcSolver(grid) if prefault == "ac" else None
@@ -72,6 +74,7 @@ class FaultNetwork:
             raise NumericalError(f"{error}; the pre-fault state 'flat' needs no solution") from None
         voltage = np.where(self.live, flow.voltage_pu, 1.0)
         load = (load_mw - 1j * dispatch.get("load_mvar", grid.buses.load_mvar)) * self.live
+        load -= self._converted_mva.conj()
         output = (flow.output_mw + 1j * flow.output_mvar) / grid.base_mva
         current: np.ndarray = (output / voltage[grid.generator_bus_row]).conj()
         return Prefault(

@@ -14,6 +14,7 @@ from cascade.flow import admittance
 from cascade.flow.sparse.matrices import lay_out
 from cascade.grid import Grid
 from cascade.grid.components import PQ_BUS
+from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
 from cascade.results import Result
@@ -105,6 +106,7 @@ class AcSolver:
         island, supplied = label_islands(grid, closed), generator_buses(grid)
         reference = reference_rows(grid, island)
         self._live = supplied[reference][island]
+        self._converted_mva = dc_injection_mva(grid, self._live)
         is_reference = reference[island] == np.arange(grid.n_bus)
         regulated = supplied & (is_reference | (grid.buses.type != PQ_BUS))
         self._slack_generators = _first_generators(grid, is_reference)
@@ -142,13 +144,14 @@ class AcSolver:
         output = _column("output_mw", output_mw, grid.generators.output_mw).astype(np.complex128)
         output.imag = _column("output_mvar", output_mvar, grid.generators.output_mvar)
         output *= grid.active_generators
-        wanted = -load
+        wanted = self._converted_mva - load
         np.add.at(wanted, at, output)
 
         voltage, power, iterations = self._iterate(wanted)
         slack = self._slack_generators
         output[slack] += (power - wanted).real[at[slack]]
-        shared_mvar = self._mvar_offset + self._mvar_share * (power + load).imag[at]
+        generated = power + load - self._converted_mva
+        shared_mvar = self._mvar_offset + self._mvar_share * generated.imag[at]
         near, far, ports = voltage[grid.from_row], voltage[grid.to_row], self._ports
         sent = near * (ports.ff * near + ports.ft * far).conj() * grid.base_mva
         returned = far * (ports.tf * near + ports.tt * far).conj() * grid.base_mva

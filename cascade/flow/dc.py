@@ -12,6 +12,7 @@ from cascade import checks
 from cascade.errors import counted, warn
 from cascade.flow.network import check_balance, dc_network, singular_error
 from cascade.grid import Grid
+from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
 from cascade.results import Result
@@ -60,7 +61,8 @@ def dc_flow(grid: Grid, *, outages: ArrayLike = (), ordering: str = "mmd") -> Dc
     """Solve MATPOWER's DC power flow, with any number of branches out.
 
     In each island the reference bus makes up the balance, whatever its limits. An island without
-    a generator is dead. (`Simulator` instead ramps generators and sheds load.)
+    a generator is dead. (`Simulator` instead ramps generators and sheds load.) A DC line carries
+    its scheduled transfer unless one of its ends is dead.
 
     Args:
         outages: Branch rows.
@@ -76,7 +78,7 @@ def dc_flow(grid: Grid, *, outages: ArrayLike = (), ordering: str = "mmd") -> Dc
 
     reference = reference_rows(grid, island)
     live = generator_buses(grid)[reference][island]
-    injection_mw = _injections_mw(grid) * live
+    injection_mw = _injections_mw(grid) * live + dc_injection_mva(grid, live).real
     slack_mw = -sum_by(island, injection_mw)
     injection_mw[reference] += slack_mw
     state.injection_mw[network.node] = injection_mw

@@ -6,6 +6,7 @@ from cascade import checks
 from cascade.flow.network import check_balance, dc_network, singular_error
 from cascade.flow.sparse.ordering import group
 from cascade.grid import Grid
+from cascade.grid.dc_lines import converters
 from cascade.grid.limits import finite_limits_mw
 from cascade.grid.topology import sum_by
 from kernels.flow.islands import Islands, Supply, new_islands, write_injections
@@ -41,8 +42,7 @@ class DcSystem:
 
     def new_state(self) -> SystemState:
         """Room for one thread to work in. Kernels restore it before each use."""
-        islands = new_islands(self.grid.n_bus, self.grid.n_generator)
-        return SystemState(self.network.new_state(), islands)
+        return SystemState(self.network.new_state(), self._new_islands(self.arrays.supply))
 
     def flows_mw(self, state: SystemState) -> Floats:
         """The flows of a state that has a solution, by branch row."""
@@ -59,6 +59,8 @@ class DcSystem:
             generators_mw = np.maximum(sign * limit_mw, 0) * self.grid.active_generators
             nodes_mw = np.maximum(-sign * supply.demand_mw, 0)
             nodes_mw += sum_by(supply.generator_node, generators_mw, len(nodes_mw))
+            converters_mw = np.maximum(sign * supply.converter_mw, 0)
+            nodes_mw += sum_by(supply.converter_node, converters_mw, len(nodes_mw))
             through_mw = self.network.weigh_cut_off(is_bridge, nodes_mw)
             bounds_mw[is_bridge] = np.maximum(bounds_mw[is_bridge], through_mw)
         return bounds_mw
@@ -69,6 +71,7 @@ class DcSystem:
         generator_start, generators_by_node = group(generator_node, grid.n_bus)
         min_mw, max_mw = finite_limits_mw(grid)
         load_mw = grid.buses.load_mw * grid.active_buses
+        converter_rows, converter_mva = converters(grid)
         return Supply(
             load_mw=network.by_node(load_mw),
             demand_mw=network.by_node(load_mw + grid.buses.shunt_mw * grid.active_buses),
@@ -78,11 +81,16 @@ class DcSystem:
             min_mw=min_mw,
             max_mw=max_mw,
             ramp_mw=np.maximum(min_ramp_mw, ramp_share * max_mw),
+            converter_node=network.node[converter_rows].astype(np.uint32),
+            converter_mw=converter_mva.real.copy(),
         )
+
+    def _new_islands(self, supply: Supply) -> Islands:
+        return new_islands(self.grid.n_bus, self.grid.n_generator, len(supply.converter_node))
 
     def _intact_islands(self, supply: Supply) -> Islands:
         grid = self.grid
-        islands = new_islands(grid.n_bus, grid.n_generator)
+        islands = self._new_islands(supply)
         islands.of_node[self.network.node] = self.network.island
         count = islands.tally.count = self.network.island.max() + 1
         islands.load_mw[:count] = sum_by(islands.of_node, supply.load_mw)

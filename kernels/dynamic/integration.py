@@ -3,7 +3,7 @@
 from kernels.dynamic.arithmetic import normalise
 from kernels.dynamic.farms import farm_rates, farm_source
 from kernels.dynamic.layout import Devices, Network, Stages, State
-from kernels.dynamic.loads import load_correction
+from kernels.dynamic.loads import converter_correction, load_correction, load_voltage
 from kernels.dynamic.machines import (
     constrain_machine,
     machine_correction,
@@ -70,7 +70,13 @@ def _iterate(network: Network, devices: Devices, state: State) -> bool:
                 node = machines[i].node
                 guess[node] += machine_correction(machines[i], state.machines[i], voltage[node])
         for i in range(len(loads)):
-            guess[loads[i].node] += load_correction(loads[i], voltage[loads[i].node])
+            node = loads[i].node
+            if loads[i].partner == i:
+                guess[node] += load_correction(loads[i], voltage[node])
+            else:
+                far = loads[loads[i].partner]
+                far_voltage = load_voltage(far, voltage[far.node])
+                guess[node] += converter_correction(loads[i], voltage[node], far_voltage)
         solve_divided(network.pattern, network.factor, guess)
 
         # Half steps calm an iteration that swings about its solution.

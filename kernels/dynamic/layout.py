@@ -61,10 +61,11 @@ FARM = _row(
 )
 FARM_STATE = _row("cos sin active reactive")
 # `current` and `power` hold the constant-current and constant-power parts of `demand`.
+# A DC line is two loads, each the other's `partner`. Any other load is its own.
 LOAD = _row(
     "connected initial_voltage ratio tap tap_step tap_count",
     phasors="demand current power admittance",
-    indices="node island signal",
+    indices="node island signal partner",
 )
 # `entry` is the place of the mutual admittances in the factor.
 BRANCH = _row("", "from_self from_to to_from to_self", "from_node to_node entry", "closed")

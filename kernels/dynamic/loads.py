@@ -28,3 +28,16 @@ def load_correction(load: Record, voltage: complex) -> complex:
     per_voltage = 1.0 / max(load_voltage(load, voltage), IMPEDANCE_BELOW)
     spared = scaled(1.0 - per_voltage, load.current) + scaled(1.0 - per_voltage**2, load.power)
     return scaled(load.connected * load.ratio**2, spared.conjugate()) * voltage
+
+
+@inline_kernel
+def converter_correction(load: Record, voltage: complex, far_voltage: float) -> complex:
+    """The same for an end of a DC line, whose power falls with the lower of its two voltages.
+
+    `far_voltage` is the `load_voltage` of its partner.
+    """
+    own = load_voltage(load, voltage)
+    lowest = min(own, far_voltage, IMPEDANCE_BELOW)
+    per_voltage = (1.0 if lowest == own else lowest / own) / IMPEDANCE_BELOW
+    spared = scaled(1.0 - per_voltage**2, load.power)
+    return scaled(load.connected * load.ratio**2, spared.conjugate()) * voltage

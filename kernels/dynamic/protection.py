@@ -155,7 +155,7 @@ def drop_dead_islands(network: Network, protection: Protection, devices: Devices
         load = devices.loads[i]
         load.island = network.island[load.node]
         if network.island_inertia[load.island] == 0.0:
-            load.connected = 0.0
+            load.connected = devices.loads[load.partner].connected = 0.0
             _disarm(protection, load.signal, SPEED)
 
 

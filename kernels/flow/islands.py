@@ -9,7 +9,7 @@ from kernels.quads import aligned_zeros, gather, load, store
 
 
 class Supply(NamedTuple):
-    """Loads by node and generators by row. It never changes."""
+    """Loads by node, generators by row, and the converters of DC lines. It never changes."""
 
     load_mw: Floats
     demand_mw: Floats  # load plus shunt conductance
@@ -19,6 +19,9 @@ class Supply(NamedTuple):
     min_mw: Floats
     max_mw: Floats
     ramp_mw: Floats
+    # Converters 2k and 2k + 1 are the ends of one DC line.
+    converter_node: Indices
+    converter_mw: Floats  # the scheduled injection
 
 
 class Islands(NamedTuple):
@@ -41,6 +44,7 @@ class Islands(NamedTuple):
     place: Indices  # the inverse of `members`
     running: Flags
     output_mw: Floats
+    converting: Flags  # by converter: whether it still runs
     # Scratch, by place among one island's generators:
     before_mw: Floats
     bound_mw: Floats
@@ -50,7 +54,7 @@ class Islands(NamedTuple):
     tally: Record
 
 
-def new_islands(n_node: int, n_generator: int) -> Islands:
+def new_islands(n_node: int, n_generator: int, n_converter: int) -> Islands:
     """Room for as many islands as there are nodes."""
     return Islands(
         of_node=np.zeros(n_node, np.uint32),
@@ -64,6 +68,7 @@ def new_islands(n_node: int, n_generator: int) -> Islands:
         place=np.zeros(n_generator, np.uint32),
         running=np.zeros(n_generator, np.bool_),
         output_mw=np.zeros(n_generator),
+        converting=np.ones(n_converter, np.bool_),
         before_mw=np.zeros(n_generator),
         bound_mw=np.zeros(n_generator),
         room_mw=aligned_zeros(n_generator + 4),
@@ -84,6 +89,8 @@ def restore_islands(islands: Islands, intact: Islands) -> None:
     copy_into(islands.place, intact.place)
     copy_into(islands.running, intact.running)
     copy_into(islands.output_mw, intact.output_mw)
+    for converter in range(len(islands.converting)):
+        islands.converting[converter] = True
     for island in range(intact.tally.count):
         islands.load_mw[island] = intact.load_mw[island]
         islands.demand_mw[island] = intact.demand_mw[island]
@@ -135,6 +142,8 @@ def write_injections(supply: Supply, islands: Islands, injection_mw: Floats) -> 
         injection_mw[node] = -demand_mw[node] * served[of_node[node]]
     for generator in range(len(islands.output_mw)):
         injection_mw[supply.generator_node[generator]] += islands.output_mw[generator]
+    for converter, node in enumerate(supply.converter_node):
+        injection_mw[node] += supply.converter_mw[converter] * islands.converting[converter]
 
 
 @inline_kernel

@@ -14,7 +14,7 @@ _NO_LOAD_MW = 1e-9
 @inline_kernel
 def rebalance(supply: Supply, islands: Islands) -> bool:
     """Balance every unsettled island. Returns whether any injection changed."""
-    changed = False
+    changed = len(islands.converting) > 0 and _block_dc_lines(supply, islands)
     for island in range(islands.tally.count):
         if islands.unsettled[island]:
             islands.unsettled[island] = False
@@ -27,25 +27,90 @@ def rebalance(supply: Supply, islands: Islands) -> bool:
 def _rebalance_island(supply: Supply, islands: Islands, island: int) -> bool:
     units = islands.members[islands.first[island] : islands.end[island]]
     demand_mw = islands.demand_mw[island] * islands.served[island]
-    generation_mw, any_running = 0.0, False
-    for i in range(len(units)):
-        islands.before_mw[i] = islands.output_mw[units[i]]
-        generation_mw += islands.before_mw[i]
-        any_running |= islands.running[units[i]]
+    import_mw, _ = _dc_import(supply, islands, island)
+    generation_mw, any_running = _note_outputs(islands, units)
+    generation_mw += import_mw
     if abs(generation_mw - demand_mw) < BALANCE_TOLERANCE_MW:
         return False
 
-    viable = any_running and demand_mw > _NO_LOAD_MW
+    viable = any_running and demand_mw - import_mw > _NO_LOAD_MW
     if viable:
         generation_mw = demand_mw + _redispatch(supply, islands, units, generation_mw - demand_mw)
     # Pumps can draw more than the other units give; no scaling of loads makes up for that.
-    if not viable or generation_mw <= -BALANCE_TOLERANCE_MW:
+    if not viable or generation_mw <= min(demand_mw, 0.0) - BALANCE_TOLERANCE_MW:
         for unit in units:
             islands.running[unit], islands.output_mw[unit] = False, 0.0
         _scale_loads(islands, island, 0.0)
     elif demand_mw - generation_mw >= BALANCE_TOLERANCE_MW:
         _scale_loads(islands, island, max(generation_mw, 0.0) / demand_mw)
     return True
+
+
+@inline_kernel
+def _note_outputs(islands: Islands, units: Indices) -> tuple[float, bool]:
+    """Keep these units' outputs in `before_mw`. Returns their sum, and whether any unit runs."""
+    generation_mw, any_running = 0.0, False
+    for i in range(len(units)):
+        islands.before_mw[i] = islands.output_mw[units[i]]
+        generation_mw += islands.before_mw[i]
+        any_running |= islands.running[units[i]]
+    return generation_mw, any_running
+
+
+@inline_kernel
+def _dc_import(supply: Supply, islands: Islands, island: int) -> tuple[float, bool]:
+    """The MW that an island's converters inject, and whether any of them runs."""
+    import_mw, any_converting = 0.0, False
+    for converter, node in enumerate(supply.converter_node):
+        if islands.converting[converter] and islands.of_node[node] == island:
+            import_mw += supply.converter_mw[converter]
+            any_converting = True
+    return import_mw, any_converting
+
+
+@kernel
+def _block_dc_lines(supply: Supply, islands: Islands) -> bool:
+    """Block the DC lines of each island that could not balance with them. Returns whether any.
+
+    This comes before any island moves, so that none sheds load for a line that is about to block.
+    """
+    converting, any_blocked, spreads = islands.converting, False, True
+    while spreads:
+        for island in range(islands.tally.count):
+            if islands.unsettled[island] and not _holds_schedule(supply, islands, island):
+                any_blocked = True
+                for converter, node in enumerate(supply.converter_node):
+                    converting[converter] &= islands.of_node[node] != island
+        spreads = False
+        for converter, node in enumerate(supply.converter_node):
+            if converting[converter] and not converting[converter ^ 1]:
+                converting[converter] = False
+                islands.unsettled[islands.of_node[node]] = spreads = True
+    return any_blocked
+
+
+@inline_kernel
+def _holds_schedule(supply: Supply, islands: Islands, island: int) -> bool:
+    """Whether an island would balance with its converters and keep a generator, by a dry run."""
+    import_mw, any_converting = _dc_import(supply, islands, island)
+    if not any_converting:
+        return True
+    units = islands.members[islands.first[island] : islands.end[island]]
+    demand_mw = islands.demand_mw[island] * islands.served[island]
+    generation_mw, any_running = _note_outputs(islands, units)
+    surplus_mw = generation_mw + import_mw - demand_mw
+    if abs(surplus_mw) < BALANCE_TOLERANCE_MW:
+        return any_running
+    if not (any_running and demand_mw - import_mw > _NO_LOAD_MW):
+        return False
+    left_for_load_mw = demand_mw + _redispatch(supply, islands, units, surplus_mw)
+    any_left = False
+    for i, unit in enumerate(units):
+        any_left |= islands.running[unit]
+        islands.output_mw[unit] = islands.before_mw[i]
+        islands.running[unit] |= islands.before_mw[i] > 0
+    met = left_for_load_mw > min(demand_mw, 0.0) - BALANCE_TOLERANCE_MW
+    return any_left and met
 
 
 @inline_kernel

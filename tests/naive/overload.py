@@ -1,5 +1,7 @@
 """The overload cascade, rule by rule, with a new dense solve at every step."""
 
+import copy
+
 import numpy as np
 
 from tests.naive import flow
@@ -16,6 +18,12 @@ class Cascade:
         self.output = grid.generators.output_mw * self.running
         self.load = grid.buses.load_mw * grid.active_buses
         self.shunt = grid.buses.shunt_mw * grid.active_buses
+        self.dc_lines = [
+            (*grid.bus_rows([int(one), int(other)]), drawn, delivered)
+            for one, other, _, drawn, delivered, *_ in grid.dc_lines.to_matrix()[
+                grid.active_dc_lines
+            ]
+        ]
         self.trips, self.trip_times = [], []
         self.time, self.heat, self.timed_out = 1.0, np.zeros(grid.n_branch), False
         while self._solve() > 1e-4 and relays:
@@ -28,13 +36,32 @@ class Cascade:
         self.shed_mw = grid.total_load_mw - self.load.sum()
 
     def _solve(self):
-        for part in flow.islands(self.grid, self.closed):
+        parts = list(flow.islands(self.grid, self.closed))
+        while failing := [bus for part in parts if not self._holds_schedule(part) for bus in part]:
+            self.dc_lines = [line for line in self.dc_lines if not set(line[:2]) & set(failing)]
+        for part in parts:
             self._rebalance(part)
-        injection = -self.load - self.shunt
+        injection = self._converted() - self.load - self.shunt
         np.add.at(injection, self.grid.generator_bus_row, self.output)
         self.flow_mw = flow.flows(self.grid, self.closed, injection)
         self.excess = np.abs(self.flow_mw) - self.grid.limit_mw
         return self.excess.max()
+
+    def _converted(self):
+        injection = np.zeros(self.grid.n_bus)
+        for one, other, drawn, delivered in self.dc_lines:
+            injection[one] -= drawn
+            injection[other] += delivered
+        return injection
+
+    def _holds_schedule(self, buses):
+        if not any(set(line[:2]) & set(buses) for line in self.dc_lines):
+            return True
+        trial = copy.copy(self)
+        for name in "running", "output", "load", "shunt":
+            setattr(trial, name, getattr(self, name).copy())
+        trial._rebalance(buses)
+        return trial.running[np.isin(self.grid.generator_bus_row, buses)].any()
 
     def _wait(self):
         threshold, over = 7.5 * self.grid.limit_mw, self.excess > 0
@@ -48,16 +75,15 @@ class Cascade:
 
     def _rebalance(self, buses):
         units = np.flatnonzero(np.isin(self.grid.generator_bus_row, buses) & self.running)
-        demand = (self.load + self.shunt)[buses].sum()
+        demand, imported = (self.load + self.shunt)[buses].sum(), self._converted()[buses].sum()
 
         def surplus():
-            return self.output[units].sum() - demand
+            return self.output[units].sum() + imported - demand
 
         if abs(surplus()) < 1e-6:
             return
-        if len(units) == 0 or demand <= 0:
-            self.running[units], self.output[units] = False, 0
-            self.load[buses] = self.shunt[buses] = 0
+        if len(units) == 0 or demand - imported <= 0:
+            self._black_out(buses, units)
             return
         limits = self.grid.generators
         ramp = np.maximum(1, 0.05 * limits.max_mw)
@@ -76,6 +102,11 @@ class Cascade:
             moved = self.output[free] - surplus() * ramp[free] / ramp[free].sum()
             self.output[free] = np.minimum(high[free], moved)
         if surplus() <= -1e-6:
-            factor = self.output[units].sum() / demand
-            self.load[buses] *= factor
-            self.shunt[buses] *= factor
+            if (left_for_load := self.output[units].sum() + imported) <= -1e-6:
+                self._black_out(buses, units)
+            self.load[buses] *= left_for_load / (demand or 1)
+            self.shunt[buses] *= left_for_load / (demand or 1)
+
+    def _black_out(self, buses, units):
+        self.running[units], self.output[units] = False, 0
+        self.load[buses] = self.shunt[buses] = 0

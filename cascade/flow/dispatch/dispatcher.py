@@ -11,6 +11,7 @@ from cascade.flow.dispatch.program import Program
 from cascade.flow.dispatch.result import Dispatch
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
+from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.topology import sum_by
 from kernels.jit import Floats
 
@@ -68,6 +69,7 @@ class Dispatcher:
         self._grid, self._secure, self._shed_price = grid, secure, shed_price
         self._offers = generator_offers(grid)
         self._limits = FlowLimits(grid, secure=secure)
+        self._converted_mw = dc_injection_mva(grid).real
         self._program = Program()
         self._base_limits: list[Limit] = []
         self.base = self._solve(grid.buses.load_mw, self._offers, self._base_limits)
@@ -110,7 +112,8 @@ class Dispatcher:
         if solution is None:
             raise NumericalError(
                 f"{grid.name} has no feasible dispatch even with all load shed: its phase "
-                "shifters alone drive a flow past its limit"
+                "shifters or DC lines alone drive a flow past its limit, or an island cannot "
+                "take or supply the transfers of its DC lines"
             )
         mw, flow_mw = solution
         sheds = offers.generator == NO_GENERATOR
@@ -130,6 +133,7 @@ class Dispatcher:
     ) -> tuple[Floats, Floats] | None:
         """The MW of each offer and the flows, if feasible. Adds the limits needed to `imposed`."""
         program, limits = self._program, self._limits
+        demand_mw = demand_mw - self._converted_mw
         island_mw = sum_by(limits.island, demand_mw)
         supplied = np.unique(limits.island[offers.bus_row])
         if np.delete(island_mw, supplied).any():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cascade.grid.dc_lines import converters
 from cascade.models.dynamic.system import System
 from kernels.dynamic import layout
 from kernels.dynamic.layout import Devices, Table
@@ -22,7 +23,7 @@ def device_records(system: System, node: Ints) -> tuple[Devices, int]:
     bus_rows = (
         grid.generator_bus_row[system.machines["generator"]],
         grid.generator_bus_row[system.wind_farms["generator"]],
-        system._load_rows,
+        np.concatenate([system._load_rows, converters(grid)[0]]),
     )
     n_signal = 0
     widths = _MACHINE_SIGNALS, _OTHER_SIGNALS, _OTHER_SIGNALS
@@ -167,6 +168,16 @@ def _farms(system: System) -> Table:
 
 
 def _loads(system: System) -> Table:
+    """The loads, and then the converters of the DC lines as loads of constant power."""
+    n_load, drawn_pu = len(system._load_rows), -converters(system.grid)[1] / system.grid.base_mva
+    records = records_of(layout.LOAD, n_load + len(drawn_pu), connected=1.0)
+    records[:n_load] = _bus_loads(system)
+    records["demand"][n_load:] = records["power"][n_load:] = drawn_pu
+    records["partner"] = np.append(np.arange(n_load), n_load + (np.arange(len(drawn_pu)) ^ 1))
+    return records
+
+
+def _bus_loads(system: System) -> Table:
     grid, rows, table = system.grid, system._load_rows, load_models(system).fillna(0.0)
     active, reactive = grid.buses.load_mw[rows], grid.buses.load_mvar[rows]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.flow.ac import AcFlow, AcSolver
+from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.topology import label_islands, sum_by
 from cascade.models.dynamic.devices import copy_of, device_records
 from cascade.models.dynamic.scenarios import Scenario
@@ -43,6 +44,7 @@ class Model:
         self.grid = grid = system.grid
         self.switchboard = Switchboard(system)
         self.devices, n_signal = device_records(system, self.switchboard.node)
+        self.n_load = len(system._load_rows)  # Converters follow them among the devices' loads.
         self.timers = Timers(system, self.devices, n_signal)
         self._solver = AcSolver(grid, tolerance_pu=_FLOW_TOLERANCE_PU)
         self._bus_of_node = np.argsort(self.switchboard.node)
@@ -52,7 +54,9 @@ class Model:
         self._units = system.machines["units"].to_numpy()
         max_mw = grid.generators.max_mw[self._machine_rows]
         self._unit_mw = np.where(np.isfinite(max_mw) & (max_mw > 0), max_mw / self._units, np.nan)
-        self._island = label_islands(grid)[grid.generator_bus_row]
+        island = label_islands(grid)
+        self._island = island[grid.generator_bus_row]
+        self._dc_import_mw = sum_by(island, dc_injection_mva(grid).real)
 
         machines, _, loads = self.devices
         self._iterates = any(map(np.any, (machines["saliency"], loads["current"], loads["power"])))
@@ -86,6 +90,7 @@ class Model:
         # Each island's generation grows as its load does.
         island = self._island[machines]
         missing_mw = sum_by(self._island, scenario.load_scale * case_mw - output_mw)[island]
+        missing_mw += (scenario.load_scale - 1) * self._dc_import_mw[island]
         size_mw = np.abs(case_mw[machines])
         total_mw = sum_by(island, size_mw)[island]
         if scenario.wind is not None and (total_mw + missing_mw < 0).any():
@@ -154,7 +159,7 @@ class Model:
         farms["initial_power"] = power_pu[self._farm_rows] / farms["scale"]
         loads["initial_voltage"] = np.abs(network.voltage[loads["node"]])
         for part in "demand", "current", "power":
-            loads[part] *= plan.load_scale
+            loads[part][: self.n_load] *= plan.load_scale
         return Devices(machines, farms, loads)
 
     def _terminal_angles(self, flow: AcFlow) -> Floats:

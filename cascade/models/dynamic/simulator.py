@@ -203,7 +203,7 @@ class Simulator(CascadeModel):
             outcome = advance(work, steps)
             if samples:
                 samples.append(work.samples[: work.clock.n_sample].copy())
-        return _ending(work, outcome, self.system.grid.base_mva)
+        return _ending(work, outcome, self.system.grid.base_mva, self._model.n_load)
 
     def _samples(self, rows: int) -> Floats:
         """Room for so many instants of a trajectory."""
@@ -261,9 +261,9 @@ class _Batch(Job):
         return tree | simulator._options
 
 
-def _ending(work: layout.Workspace, outcome: int, base_mva: float) -> _Ending:
+def _ending(work: layout.Workspace, outcome: int, base_mva: float, n_load: int) -> _Ending:
     clock = work.clock
-    machines, _, loads = work.devices
+    machines, loads = work.devices.machines, work.devices.loads[:n_load]
     lost, demand_pu = 1 - loads["connected"], np.maximum(loads["demand"].real, 0)
     return _Ending(
         outcome,

@@ -13,6 +13,7 @@ from scipy.sparse import block_array, coo_array, csc_array, diags_array
 from cascade.flow.dispatch.offers import generator_offers
 from cascade.flow.network import susceptance_pu
 from cascade.grid import Grid
+from cascade.grid.dc_lines import converters
 from cascade.grid.limits import finite_limits_mw
 from cascade.grid.topology import sum_by
 from cascade.models.opa.cycles import cycle_matrix
@@ -23,6 +24,7 @@ _TIE_BREAK = 1e-3
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 # Times the highest price of shed load:
 _SHUNT_PRICE, _SHIFT_PRICE = 2.0, 100.0
+_DC_LINE_PRICE = 0.5  # times the lowest
 
 
 class Program(NamedTuple):
@@ -84,6 +86,7 @@ def dispatch_program(grid: Grid, shed_price: Floats) -> Program:
         _supplies(grid, load_mw),
         _shunts(grid, _SHUNT_PRICE * highest_price),
         _shifts(grid, susceptance, drops, _SHIFT_PRICE * highest_price),
+        _dc_lines(grid, _DC_LINE_PRICE * shed_price[load_rows].min(initial=highest_price)),
     ]
     at_buses, in_cycles, *vectors = zip(*blocks, strict=True)
     cost, lower, upper = map(np.concatenate, vectors)
@@ -143,6 +146,17 @@ def _shifts(grid: Grid, susceptance: Floats, drops: csc_array, price: float) -> 
     lower, upper = np.minimum(full_mw[rows], 0.0), np.maximum(full_mw[rows], 0.0)
     cost = -price * (1 + _tie_breaks(len(rows))) * np.sign(full_mw[rows])
     return _Columns(None, drops[:, rows], cost, lower, upper)
+
+
+def _dc_lines(grid: Grid, price: float) -> _Columns:
+    """The MW that DC lines send. They run back from their schedules before any load is shed."""
+    rows, mva = converters(grid)
+    mw = mva.real.reshape(-1, 2)
+    sent_mw = np.abs(mw).max(axis=1)
+    per_mw = mw / np.where(sent_mw > 0, sent_mw, 1.0)[:, None]
+    places = rows, np.arange(len(rows)) // 2
+    at_buses = coo_array((per_mw.ravel(), places), shape=(grid.n_bus, len(mw))).tocsc()
+    return _Columns(at_buses, None, -price * (1 + _tie_breaks(len(mw))), 0 * sent_mw, sent_mw)
 
 
 def _at_buses(grid: Grid, rows: Ints) -> csc_array:

@@ -78,11 +78,15 @@ def _sides(engine: Engine, cap_mw: Floats, threads: int) -> Sides:
     # The stress covers the main island alone, and a side may overload itself as it rebalances.
     alone = engine.simulate(OutageSets(np.arange(len(bridges) + 1), bridges), 0, len(bridges))
     stress[bridges[(alone.ending == TIME_LIMIT) | (alone.trips > 0)]] = np.inf
+    # A side with a converter may block its DC line, which the other end would feel.
+    n_converter = np.bincount(supply.converter_node, minlength=grid.n_bus).astype(float)
+    stress[_cut_off(system, n_converter) > 0] = np.inf
 
     moved_mw, stress_per_level = _ramping(system, units, meter)
     # Shunts draw power too, so they count towards what keeps the main island alive.
     burden_mw = np.maximum(np.maximum(supply.load_mw, supply.demand_mw), 0)
     main_demand_mw = supply.demand_mw[network.node[in_main]].sum()
+    main_demand_mw -= supply.converter_mw[network.by_node(in_main)[supply.converter_node]].sum()
     return Sides(
         family=family,
         stress=stress,

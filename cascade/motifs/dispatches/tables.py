@@ -15,7 +15,7 @@ from cascade.grid import Grid
 from cascade.io.tables import Column, read_table
 from cascade.io.tables.columns import heading_key
 from cascade.jobs.runner import checked_seed
-from cascade.prepare.balancing import balance
+from cascade.prepare.balancing import follow_load
 from kernels.jit import Floats
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ def sample_dispatches(
     for i in range(count):
         rng = np.random.default_rng([seed, i])
         drawn = {name: x * rng.uniform(1 - spread, 1 + spread, len(x)) for name, x in case.items()}
-        balanced = _quantities(balance(with_quantities(grid, drawn)))
+        balanced = _quantities(follow_load(with_quantities(grid, drawn)))
         values[i] = np.concatenate([balanced[name][varies[name]] for name in case])
     table = pd.DataFrame(values, pd.RangeIndex(count, name=_LABEL.name), names)
     table.attrs["seed"] = seed
