@@ -12,6 +12,14 @@ import cascade
 from cascade.cli import options, simulators
 from cascade.cli.files import add_input
 from cascade.cli.output import Output, add_output_arguments, csv_of, save_figure, table
+from cascade.cli.rows import (
+    BRANCH_FORMS,
+    add_branches,
+    add_generators,
+    branch_row,
+    branch_rows,
+    generator_rows,
+)
 from cascade.errors import InputError, counted
 from cascade.grid.frames import branch_frame
 from cascade.io.cases import locate_case
@@ -55,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("disturbance")
     faults = group.add_mutually_exclusive_group()
-    faults.add_argument("--fault", type=int, metavar="ROW", help="the branch, counted from 0")
+    faults.add_argument("--fault", metavar="BRANCH", help=f"the branch, {BRANCH_FORMS}")
     faults.add_argument("--screen", action="store_true", help="fault each line in a run of its own")
     options.add_number(
         group, "--position", Fault.position, "where the fault is, from the from-bus", "SHARE"
@@ -63,12 +71,13 @@ def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_number(
         group, "--clearing-s", Fault.duration_s, "how long it lasts before the branch opens", "S"
     )
-    options.add_integer_list(group, "--outages", "ROW", "branches that open without a fault")
-    options.add_integer_list(group, "--generators", "ROW", "generators that are disconnected")
+    add_branches(group, "--outages", "branches that open without a fault")
+    add_generators(group, "--generators", "generators that are disconnected")
 
 
 def _add_operating_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("operating point")
+    options.add_dc_line_argument(group)
     options.add_number(group, "--load-scale", 1.0, "multiply every load", "FACTOR")
     group.add_argument(
         "--wind",
@@ -89,7 +98,10 @@ def run(args: argparse.Namespace) -> Output:
         raise InputError("--checkpoint and --scheduler are for the many runs of --screen")
     if args.case is not None and args.machines is None:
         raise InputError("a case needs --machines; name no case to use the built-in 39-bus system")
-    grid = dynamic.ieee39().grid if args.case is None else cascade.load_grid(args.case)
+    grid = dynamic.ieee39().grid if args.case is None else options.loaded_grid(args)
+    args.outages = branch_rows(grid, args.outages)
+    args.generators = generator_rows(grid, args.generators)
+    args.fault = None if args.fault is None else branch_row(grid, args.fault)
     simulator = simulators.time_domain(args, grid, built_in=args.case is None)
     simulator.operating_point(_scenario(args, None))  # If there is none, this says why.
     return _screen(args, simulator) if args.screen else _simulate(args, simulator)

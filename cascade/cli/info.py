@@ -7,9 +7,9 @@ import numpy as np
 import cascade
 from cascade import DcFlow
 from cascade.cli import options
-from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of
+from cascade.cli.output import Output, add_output_arguments, csv_of, lines_of, table
 from cascade.report.grids import UNRATED, grid_counts, most_loaded
-from cascade.report.wording import counts_in_words
+from cascade.report.wording import amount, counts_in_words
 
 _MOST_LOADED = 5
 
@@ -44,6 +44,13 @@ def _lines(flow: DcFlow, counts: dict[str, int]) -> list[str]:
     lines += [f"{name}: {count}" for name, count in counts_in_words(counts).items()]
     if (loaded := most_loaded(flow, _MOST_LOADED)).total:
         lines += ["", *lines_of(loaded)]
+    if len(rows := np.flatnonzero(flow.grid.active_dc_lines)):
+        dc = flow.grid.dc_lines
+        transfers = [
+            (f"{i} ({dc.from_bus[i]}-{dc.to_bus[i]})", amount(dc.from_mw[i]), amount(dc.to_mw[i]))
+            for i in rows
+        ]
+        lines += ["", *table(["DC line (buses)", "Drawn, MW", "Delivered, MW"], transfers)]
     if counts["overloaded_branches"]:
         lines += ["", "The case starts overloaded. Use --secure or --load-scale to simulate it."]
     if counts["unlimited_branches"] == counts["branches_in_service"]:

@@ -7,6 +7,7 @@ from typing import Any
 import cascade
 from cascade import Grid
 from cascade.cli.files import add_checkpoint, add_input
+from cascade.grid.frames import branch_texts
 from cascade.io.cases import locate_case
 from cascade.jobs import stage_checkpoint
 from cascade.jobs.executors import dask_client
@@ -23,6 +24,7 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
         help="a MATPOWER case name, such as case2383wp, or a .m, .mat or .raw file",
     )
     group = parser.add_argument_group("preparing the case, in this order")
+    add_dc_line_argument(group)
     group.add_argument(
         "--load-scale", type=float, metavar="FACTOR", help="multiply every load, and rebalance"
     )
@@ -39,6 +41,11 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
         "--secure", action="store_true", help="raise ratings until the grid is N-1 secure"
     )
     parser.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+
+
+def add_dc_line_argument(parser: Any) -> None:
+    """`loaded_grid` reads it."""
+    parser.add_argument("--no-dc-lines", action="store_true", help="leave the case's DC lines out")
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
@@ -108,9 +115,14 @@ class _IntegerList(argparse.Action):
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *map(int, words)])
 
 
+def loaded_grid(args: argparse.Namespace) -> Grid:
+    """The case, with its DC lines unless they are to be left out."""
+    return cascade.load_grid(args.case, dc_lines=not args.no_dc_lines)
+
+
 def prepared_grid(args: argparse.Namespace, grid: Grid | None = None) -> Grid:
     """Load the case, unless a grid stands in for it, and prepare it as asked."""
-    grid = grid or cascade.load_grid(args.case)
+    grid = grid or loaded_grid(args)
     if args.load_scale is not None:
         grid = cascade.scale_load(grid, args.load_scale)
     if args.rating_margin is not None:
@@ -134,12 +146,13 @@ def grid_data(grid: Grid) -> dict[str, Any]:
         "buses": grid.n_bus,
         "branches": grid.n_branch,
         "generators": grid.n_generator,
+        **({"dc_lines": len(grid.dc_lines)} if len(grid.dc_lines) else {}),
         "total_load_mw": grid.total_load_mw,
         "changes": grid.changes,
     }
 
 
 def branch_data(grid: Grid, row: int) -> dict[str, Any]:
-    """A branch for JSON: its row and its two buses."""
-    branches = grid.branches
-    return {"branch": row, "from_bus": branches.from_bus[row], "to_bus": branches.to_bus[row]}
+    """A branch for JSON: its row, its two buses, and any circuit ID and name."""
+    ends = {"from_bus": grid.branches.from_bus[row], "to_bus": grid.branches.to_bus[row]}
+    return {"branch": row, **ends, **branch_texts(grid, row)}

@@ -10,19 +10,20 @@ import cascade
 from cascade import CascadeModel, Grid, Run, Simulator
 from cascade.cli import options, simulators
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
+from cascade.cli.rows import add_branches, add_generators, branch_rows, generator_rows
 from cascade.errors import InputError, counted, listing
 from cascade.grid.frames import branch_frame
 from cascade.models.outage_sets import OutageSets, outage_sets
-from cascade.report.wording import amount, percent
+from cascade.report.wording import amount, generator_name, percent
 from kernels.jit import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     group = parser.add_argument_group("initial outages")
-    options.add_integer_list(group, "--outages", "ROW", "branch rows, counted from 0")
+    add_branches(group, "--outages", "branches")
     options.add_integer_list(group, "--buses", "NUMBER", "bus numbers")
-    options.add_integer_list(group, "--generators", "ROW", "generator rows, counted from 0")
+    add_generators(group, "--generators", "generators")
     add_output_arguments(parser, csv="the outages and trips in order")
 
 
@@ -47,11 +48,13 @@ def run(args: argparse.Namespace) -> Output:
         raise InputError("name what fails first, with --outages, --buses or --generators")
     simulator = simulators.simulator(args, dispatched(args, simulators.prepared_grid(args)))
     grid = simulator.grid
+    outages, generators = branch_rows(grid, outages), generator_rows(grid, generators)
     if isinstance(simulator, Simulator):
         data, frame = _timed_history(simulator.run(outages, buses=buses, generators=generators))
     else:
         data, frame = _history(simulator, outage_sets(grid, [outages], [buses], [generators]))
-    failed = {"branch": [*map(grid.branch_label, outages)], "bus": buses, "generator": generators}
+    units = [generator_name(grid, row) for row in generators]
+    failed = {"branch": [*map(grid.branch_label, outages)], "bus": buses, "generator": units}
     named = [f"{kind} {listing(items, limit=20)}" for kind, items in failed.items() if items]
     lines = [*options.grid_lines(grid), "", f"Initial outages: {'; '.join(named)}"]
     lines += _history_lines(grid, data, data.pop("shed_so_far_mw"))

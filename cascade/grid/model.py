@@ -278,9 +278,13 @@ class Grid:
         return Directory(places, self.circuit_ids, "circuit"), windings
 
     def branch_label(self, row: int) -> str:
-        """A branch for people to read: its row and its two buses, as in "37 (12-15)"."""
+        """A branch for people to read: its row and its two buses, as in "37 (12-15)".
+
+        Where the case has circuit IDs, the ID follows the buses, as in "37 (12-15:2)".
+        """
         (row,) = checks.rows("branch", [row], self.n_branch)
-        return f"{row} ({self.branches.from_bus[row]}-{self.branches.to_bus[row]})"
+        circuit = f":{self.circuit_ids[row].strip()}".removesuffix(":") if self.circuit_ids else ""
+        return f"{row} ({self.branches.from_bus[row]}-{self.branches.to_bus[row]}{circuit})"
 
     def with_buses(self, **columns: Any) -> Grid:
         """A copy with these bus columns replaced."""

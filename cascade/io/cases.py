@@ -7,32 +7,43 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cascade import checks
 from cascade.errors import FileError, InputError, MissingDependencyError
 from cascade.grid import Grid
+from cascade.grid.dc_lines import without_dc_lines
 from cascade.io import nets
 from cascade.io.fields import build_grid, case_fields
 from cascade.io.files import StrPath, as_path, decode, is_file, read_bytes
 from cascade.io.matfile import read_mat_file
 from cascade.io.mfile.interpreter import run_case_file
 from cascade.io.psse.reader import read_raw_file
+from cascade.io.repairs import as_meant
 
 _SUFFIXES = (".m", ".mat", ".raw")
 
 
-def load_grid(source: StrPath | Mapping[str, Any] | Grid) -> Grid:
+def load_grid(source: StrPath | Mapping[str, Any] | Grid, *, dc_lines: bool = True) -> Grid:
     """Load a case. Nothing in a file is ever executed, and `source` is never changed.
 
     Args:
         source: The name of one of MATPOWER's cases, such as "case2383wp"; the path of a MATPOWER
             `.m` or `.mat` file or a PSS/E `.raw` file; a PYPOWER dict; a pandapower net; or a
             `Grid`, which is returned as it is.
+        dc_lines: False leaves the DC lines out, as MATPOWER's power flow does by default.
+
+    Returns:
+        The grid. Its `changes` say where it differs from the case taken literally.
 
     Raises:
         FileError: The file is missing or broken, or changes its data in a way that is not read.
         GridError: The tables are inconsistent.
     """
-    if isinstance(source, Grid):
-        return source
+    dc_lines = checks.flag("dc_lines", dc_lines)
+    grid = source if isinstance(source, Grid) else as_meant(_read(source))
+    return grid if dc_lines else without_dc_lines(grid)
+
+
+def _read(source: StrPath | Mapping[str, Any]) -> Grid:
     if nets.is_net(source):
         return nets.net_grid(source)
     if isinstance(source, Mapping):

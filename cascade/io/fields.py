@@ -1,22 +1,31 @@
 """From the fields of a MATPOWER case, however they were stored, to a `Grid`."""
 
 import operator
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cascade.errors import FileError, GridError, warn
+from cascade.errors import FileError, GridError, counted, listing, warn
 from cascade.grid import Branches, Buses, Generators, Grid
+from cascade.grid.changes import with_change
 from cascade.grid.components import Floats
 from cascade.io import limits
+from cascade.io.extra_tables import dc_lines_from, with_shunt_loads
 
 REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
 VERSION_2_GENERATOR_COLUMNS = 21
 _VERSION_1_BRANCH_COLUMNS, _VERSION_2_BRANCH_COLUMNS = 11, 13
-_DC_LINE_STATUS = 2
+_MACHINE_BASE = 6
+# The fields with a text for each row: the attribute of the grid, and its table.
+TEXT_FIELDS = {
+    "branch_name": ("branch_names", "branches"),
+    "circuit_id": ("circuit_ids", "branches"),
+    "gen_name": ("generator_names", "generators"),
+    "unit_id": ("unit_ids", "generators"),
+}
 
 
 @dataclass(frozen=True)
@@ -54,20 +63,62 @@ def build_grid(fields: Mapping[str, Any], *, name: str, origin: str) -> Grid:
                 f"{', '.join(missing)} not found; a complete case has {', '.join(REQUIRED_FIELDS)}"
             )
         _require_size(fields)
-        buses = Buses.from_matrix(fields["bus"])
+        buses, branches = Buses.from_matrix(fields["bus"]), _branches(fields)
+        loops = branches.in_service & (branches.from_bus == branches.to_bus)
         grid = Grid(
             name=name,
             base_mva=_scalar(fields["baseMVA"]),
             buses=buses,
-            generators=Generators.from_matrix(fields["gen"]),
-            branches=_branches(fields),
+            generators=_generators(fields),
+            branches=replace(branches, in_service=branches.in_service & ~loops),
             costs=_costs(fields.get("gencost"), origin),
             bus_names=_bus_names(fields.get("bus_name"), len(buses), origin),
         )
     except GridError as error:
         raise GridError(f"{origin}: {error}") from None
-    _warn_of_dc_lines(fields.get("dcline"), origin)
-    return grid
+    if loops.any():
+        grid = with_change(
+            grid,
+            f"Took {counted(loops.sum(), 'branch')} (row {listing(np.flatnonzero(loops))}) out of "
+            "service: a branch from a bus to itself carries 0 MW.",
+        )
+    for field, subject, add in _EXTRA_TABLES:
+        if (value := fields.get(field)) is not None:
+            try:
+                if (table := _matrix(value)) is None:
+                    raise GridError(_reason(value, f"{field} is not a table of numbers"))
+                grid = add(grid, table)
+            except GridError as error:
+                warn(f"{origin}: {subject} left out: {error}")
+    return _with_texts(grid, fields)
+
+
+def _with_dc_lines(grid: Grid, table: Floats) -> Grid:
+    return replace(grid, dc_lines=dc_lines_from(table))
+
+
+def _with_star_buses(grid: Grid, table: Floats) -> Grid:
+    return replace(grid, star_buses=tuple(table.ravel()))
+
+
+_EXTRA_TABLES: tuple[tuple[str, str, Callable[[Grid, Floats], Grid]], ...] = (
+    ("dcline", "DC lines are", _with_dc_lines),
+    ("shunt", "the table shunt is", with_shunt_loads),
+    ("star_bus", "star_bus is", _with_star_buses),
+)
+
+
+def _with_texts(grid: Grid, fields: Mapping[str, Any]) -> Grid:
+    """Names and IDs, from the first column of each cell array that has a row for each."""
+    texts: dict[str, Any] = {}
+    for field, (attribute, table) in TEXT_FIELDS.items():
+        value, rows = fields.get(field), len(getattr(grid, table))
+        value = [value] if isinstance(value, str) else value
+        if isinstance(value, list | tuple) and value and rows and len(value) % rows == 0:
+            column = value[:: len(value) // rows]
+            if all(isinstance(text, str) for text in column):
+                texts[attribute] = column
+    return replace(grid, **texts) if texts else grid
 
 
 def _require_size(fields: Mapping[str, Any]) -> None:
@@ -92,6 +143,15 @@ def _matrix(value: Any) -> Floats | None:
     except (TypeError, ValueError):
         return None
     return matrix if matrix.ndim == 2 else None
+
+
+def _generators(fields: Mapping[str, Any]) -> Generators:
+    """The generator table. A machine base that is not given is the case's, as in MATPOWER."""
+    table, base_mva = _matrix(fields["gen"]), _matrix(fields["baseMVA"])
+    if table is None or base_mva is None or base_mva.size != 1 or table.shape[1] <= _MACHINE_BASE:
+        return Generators.from_matrix(fields["gen"])
+    table[np.isnan(table[:, _MACHINE_BASE]), _MACHINE_BASE] = base_mva.item()
+    return Generators.from_matrix(table)
 
 
 def _branches(fields: Mapping[str, Any]) -> Branches:
@@ -135,15 +195,3 @@ def _bus_names(value: Any, n_bus: int, origin: str) -> tuple[str, ...]:
 
 def _reason(value: Any, otherwise: str) -> str:
     return value.reason if isinstance(value, Unreadable) else otherwise
-
-
-def _warn_of_dc_lines(value: Any, origin: str) -> None:
-    if value is None:
-        return
-    table = _matrix(value)
-    if table is not None and table.shape[1] > _DC_LINE_STATUS:
-        count = np.count_nonzero(table[:, _DC_LINE_STATUS])
-        if count:
-            warn(f"{origin}: DC lines are left out of the grid ({count:,} in service)")
-    elif table is None or table.size:
-        warn(f"{origin}: DC lines are left out of the grid")

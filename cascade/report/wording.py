@@ -7,6 +7,7 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
+from cascade.errors import counted
 from cascade.grid import Grid
 from cascade.report.page import TABLE_ROWS, Table
 from kernels.jit import Floats
@@ -51,16 +52,25 @@ def counts_in_words(counts: Any) -> dict[str, str]:
 def grid_size(grid: Grid) -> str:
     """A grid's name and size."""
     size = f"{grid.n_bus:,} buses, {grid.n_branch:,} branches"
+    if count := int(grid.active_dc_lines.sum()):
+        size += f", {counted(count, 'DC line')}"
     return f"{grid.name}: {size}, {amount(grid.total_load_mw)} MW of load"
 
 
 def branch_name(grid: Grid | None, row: int) -> str:
-    """A branch's row, with the numbers and any names of its buses."""
+    """A branch's row, with the numbers of its buses, and any name of its own or of theirs."""
     if grid is None:
         return str(row)
     ends = (grid.from_row[row], grid.to_row[row]) if grid.bus_names else ()
     names = " to ".join(filter(None, (grid.bus_names[end] for end in ends)))
-    return f"{grid.branch_label(row)} {names}".rstrip()
+    own_name = grid.branch_names[row] if grid.branch_names else ""
+    return f"{grid.branch_label(row)} {own_name or names}".rstrip()
+
+
+def generator_name(grid: Grid, row: int) -> str:
+    """A generator's row, with its bus and unit ID and its name where the case has them."""
+    unit = f" ({grid.generators.bus[row]}:{grid.unit_ids[row]})" if grid.unit_ids else ""
+    return f"{row}{unit} {grid.generator_names[row] if grid.generator_names else ''}".rstrip()
 
 
 def set_name(grid: Grid | None, rows: Iterable[int]) -> str:

@@ -22,8 +22,12 @@ def test_all_matpower_cases_agree_with_matpower(reference_dir):
     assert len(rows) == 78
     for row in rows:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(DC line|zero reactance)", cascade.CascadeWarning)
-            flow_mw = np.abs(cascade.dc_flow(cascade.load_grid(row["case"])).flow_mw)
+            warnings.filterwarnings(
+                "ignore", ".*(slack bus|zero reactance)", cascade.CascadeWarning
+            )
+            flow_mw = np.abs(
+                cascade.dc_flow(cascade.load_grid(row["case"], dc_lines=False)).flow_mw
+            )
         expected = float(row["sum_abs_flow_mw"]), float(row["max_abs_flow_mw"])
         assert_allclose((flow_mw.sum(), flow_mw.max()), expected, rtol=1e-6, err_msg=row["case"])
 

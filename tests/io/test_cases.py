@@ -20,7 +20,7 @@ def test_every_standard_case_has_the_reference_size_and_load(reference_dir):
     assert len(rows) == 78
     for row in rows:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*DC lines", CascadeWarning)
+            warnings.filterwarnings("ignore", ".*slack bus", CascadeWarning)
             grid = load_grid(row["case"])
         assert (grid.n_bus, grid.n_branch) == (int(row["buses"]), int(row["branches"])), grid
         assert grid.total_load_mw == pytest.approx(float(row["load_mw"]), rel=1e-8), grid

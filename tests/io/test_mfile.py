@@ -236,7 +236,7 @@ def test_odd_but_valid_data_is_kept_as_it_is(load):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("mpc.dcline = [1 2 1 10 10; 1 3 0 5 5];", r"DC lines are left out .*\(1 in service"),
+        ("mpc.dcline = [1 77 1 10 10];", "DC lines are left out: .*to_bus 77"),
         ("mpc.dcline = links();", "DC lines are left out"),
         ("mpc.gencost = [2 0 0 1 5; 2 0];", f"gencost is left out: line {NEXT_LINE}"),
         ("mpc.bus_name = {'a', 'b'};", "bus_name is left out"),

@@ -7,6 +7,7 @@ format is released its files stay as they are, since every later version must op
 import contextlib
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import cascade
@@ -26,8 +27,22 @@ COMMANDS = {
 }
 
 
+def named_grid():
+    """A grid with all that format 2 added to one."""
+    grid = random_grid(3, 12, 4, dc_lines=2)
+    return replace(
+        grid,
+        circuit_ids=[f"C{row}" for row in range(grid.n_branch)],
+        branch_names=[f"Line {row}" for row in range(grid.n_branch)],
+        unit_ids=[f"U{row}" for row in range(grid.n_generator)],
+        generator_names=[f"Plant {row}" for row in range(grid.n_generator)],
+        star_buses=(3,),
+    )
+
+
 def make(folder):
     folder.mkdir(exist_ok=True)
+    cascade.save(named_grid(), folder / "grid.h5")
     grid = random_grid(2, 40, 40)
     rates = "".join(f"{row},{1 + row % 7}\n" for row in range(grid.n_branch))
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):

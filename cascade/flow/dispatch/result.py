@@ -10,6 +10,7 @@ import numpy as np
 
 from cascade.grid import Grid
 from cascade.grid.changes import with_change
+from cascade.grid.frames import generator_texts
 from cascade.results import Result
 from kernels.jit import Floats
 
@@ -61,10 +62,11 @@ class Dispatch(Result):
         return with_change(grid, f"Dispatched the generators: {self._summary()}.")
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per generator: its bus, its output and its limits."""
+        """One row per generator: its bus, its output, its limits, and any ID and name."""
         generators = self._given.generators.to_frame().assign(output_mw=self.output_mw)
         columns = ["bus", "output_mw", "min_mw", "max_mw"]
-        return generators[columns].rename_axis("generator").reset_index()
+        texts = generator_texts(self._given, np.arange(len(generators)))
+        return generators[columns].assign(**texts).rename_axis("generator").reset_index()
 
     def _summary(self) -> str:
         shed_mw = np.maximum(self.shed_mw, 0).sum()

@@ -11,7 +11,8 @@ from cascade import checks
 from cascade.errors import InputError
 from cascade.grid import Grid
 from cascade.grid.components import Floats
-from cascade.io.fields import VERSION_2_GENERATOR_COLUMNS
+from cascade.io.extra_tables import DC_LINE_HEADINGS, dc_line_table
+from cascade.io.fields import TEXT_FIELDS, VERSION_2_GENERATOR_COLUMNS
 from cascade.io.files import StrPath, as_path, atomic_writer
 
 _MATLAB_KEYWORDS = frozenset((
@@ -22,7 +23,7 @@ _SPELLINGS = {"inf": "Inf", "-inf": "-Inf", "nan": "NaN"}
 
 
 def save_grid(grid: Grid, path: StrPath) -> None:
-    """Write a grid as a MATPOWER `.m` file of version 2, with its costs and bus names.
+    """Write a grid as a MATPOWER `.m` file of version 2, with its costs, DC lines, names and IDs.
 
     The grid's name and `changes` become comments. An existing file is replaced only once the new
     one is complete.
@@ -48,10 +49,16 @@ def _lines(grid: Grid, function_name: str) -> Iterator[str]:
         yield from _table(field, matrix, [column.name for column in fields(table)])
     if grid.costs is not None:
         yield from _table("gencost", grid.costs, ["model", "startup", "shutdown", "n", "values"])
-    if grid.bus_names:
-        yield "\nmpc.bus_name = {"
-        yield from (f"\t{_string(name)};" for name in grid.bus_names)
-        yield "};"
+    if len(grid.dc_lines):
+        yield from _table("dcline", dc_line_table(grid), DC_LINE_HEADINGS)
+    if grid.star_buses:
+        yield from _table("star_bus", np.array(grid.star_buses, float)[:, None], ["number"])
+    texts = {field: getattr(grid, attribute) for field, (attribute, _) in TEXT_FIELDS.items()}
+    for field, column in ({"bus_name": grid.bus_names} | texts).items():
+        if column:
+            yield f"\nmpc.{field} = {{"
+            yield from (f"\t{_string(text)};" for text in column)
+            yield "};"
 
 
 def _table(field: str, matrix: Floats, headings: Sequence[str]) -> Iterator[str]:

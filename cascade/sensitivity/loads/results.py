@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -130,7 +130,8 @@ class LoadResults(Result, Storable):
         return self._labels(rows), self.outage_frequency[:, rows]
 
     def _labels(self, rows: Ints) -> Names:
-        return tuple(map(self.grid.branch_label, rows.tolist()))
+        # These name outputs in tables and JSON, so they do not depend on the case's circuit IDs.
+        return tuple(map(replace(self.grid, circuit_ids=()).branch_label, rows.tolist()))
 
     def _check_design(self, design: Design) -> None:
         checks.instance("design", design, Design, "give the one that was run")
