@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from cascade.models import dynamic
     from cascade.models.contingencies.lists import ContingencyList
     from cascade.models.contingencies.reading import read_contingencies
+    from cascade.models.contingencies.results import ContingencyResults
     from cascade.prepare.geography import infer_coordinates, with_coordinates
     from cascade.prepare.synthetic import synthetic_grid
     from cascade.records.records import Records
@@ -45,6 +46,7 @@ __all__ = [
     "CascadeModel",
     "CascadeWarning",
     "ContingencyList",
+    "ContingencyResults",
     "DcFlow",
     "DcLines",
     "Dispatch",
@@ -103,6 +105,7 @@ _LAZY_NAMES = {
     "Dispatch": "flow.dispatch",
     "dispatch": "flow.dispatch",
     "ContingencyList": "models.contingencies.lists",
+    "ContingencyResults": "models.contingencies.results",
     "read_contingencies": "models.contingencies.reading",
     "load": "storage",
     "save": "storage",

@@ -30,6 +30,7 @@ KINDS = {
     "risk_ranking": _Kind("motifs.RiskRanking", "contingencies.ranking_page"),
     "dispatch_risk": _Kind("motifs.DispatchRisk", "contingencies.dispatch_risk_page"),
     "dynamic_runs": _Kind("models.dynamic.Runs", "dynamics.runs_page"),
+    "contingencies": _Kind("models.contingencies.results.ContingencyResults", "lists.list_page"),
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import cascade
 from cascade import CascadeModel, Grid, Run, Simulator
-from cascade.cli import options, simulators
+from cascade.cli import lists, options, simulators
 from cascade.cli.output import Output, add_output_arguments, csv_of, table
 from cascade.cli.rows import add_branches, add_generators, branch_rows, generator_rows
 from cascade.errors import InputError, counted, listing
@@ -24,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_branches(group, "--outages", "branches")
     options.add_integer_list(group, "--buses", "NUMBER", "bus numbers")
     add_generators(group, "--generators", "generators")
-    add_output_arguments(parser, csv="the outages and trips in order")
+    lists.add_arguments(parser)
+    add_output_arguments(
+        parser,
+        csv="the outages and trips in order, or a row per contingency of a list",
+        save="the results of a list, for cascade report",
+    )
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +49,15 @@ def dispatched(args: argparse.Namespace, grid: Grid) -> Grid:
 
 def run(args: argparse.Namespace) -> Output:
     outages, buses, generators = args.outages or [], args.buses or [], args.generators or []
-    if not (outages or buses or generators):
-        raise InputError("name what fails first, with --outages, --buses or --generators")
+    is_list = lists.is_asked_for(args)
+    if not (outages or buses or generators or is_list):
+        raise InputError(
+            "name what fails first, with --outages, --buses or --generators, or give a list with "
+            "--contingencies"
+        )
     simulator = simulators.simulator(args, dispatched(args, simulators.prepared_grid(args)))
+    if is_list:
+        return lists.run(args, simulator)
     grid = simulator.grid
     outages, generators = branch_rows(grid, outages), generator_rows(grid, generators)
     if isinstance(simulator, Simulator):

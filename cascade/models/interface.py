@@ -18,6 +18,7 @@ from cascade.grid import Grid
 from cascade.io.store import fingerprint
 from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
 from cascade.jobs.runner import Worker, stop_if_cancelled, thread_count
+from cascade.models.aftermath import Aftermath
 from cascade.models.catalogue import NAMES
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.runs import Runs
@@ -162,6 +163,12 @@ class CascadeModel(ABC):
         """On this thread, the load shed by each row of `sets`, which are ascending."""
         flat = OutageSets(np.arange(len(sets) + 1) * sets.shape[1], sets.flatten())
         return self._outcomes(flat, 0, len(sets)).shed_mw
+
+    def _aftermath(self, components: Ints) -> Aftermath:
+        """On this thread, all that the model can tell of one contingency of a list."""
+        steps = list(self._steps(components))
+        trips = np.concatenate([components[:0], *(tripped for _, tripped in steps)])
+        return Aftermath(sum(shed_mw.sum() for shed_mw, _ in steps), trips=trips)
 
     def _events(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
         """On this thread, the `Events` of sets `first` to `end`."""

@@ -82,6 +82,11 @@ def dynamic_runs():
     return simulator.run_many([cascade.dynamic.Fault(20, duration_s=s) for s in times_s])
 
 
+def contingencies():
+    outages = {NAME: search().sets(2)[0], "one": [0]}
+    return cascade.ContingencyList(grid(), outages).run(cascade.Simulator(grid()))
+
+
 _PAIRS = [(0, 1), (2, 3), (0, 4)]
 
 
@@ -109,6 +114,7 @@ BY_KIND = {
         sequence_sobol,
         load_study,
         dynamic_runs,
+        contingencies,
         ranking,
         risk_ranking,
         dispatch_risk,

@@ -23,6 +23,7 @@ COMMANDS = {
     "--line-cost 7",
     "load_study": "sensitivity loads grid.m --secure --equal-costs --pairs 20 --triples 20 "
     "--samples 4 --seed 1",
+    "contingencies": "simulate grid.m --secure --contingencies list.con",
     "sobol": "sensitivity outputs design.csv outputs.csv --seed 1",
 }
 
@@ -48,6 +49,10 @@ def make(folder):
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         cascade.save_grid(grid, "grid.m")
         Path("rates.csv").write_text(f"branch,hours_per_year\n{rates}")
+        buses = "".join(
+            f"CONTINGENCY B{n}\nDISCONNECT BUS {n}\nEND\n" for n in grid.buses.number[:9]
+        )
+        Path("list.con").write_text(f"{buses}SINGLE BRANCH IN SUBSYSTEM 'ALL'\nEND\n")
         design = cascade.sensitivity.sobol_design({"names": ["x"], "bounds": [[0, 1]]}, 8, seed=1)
         design.to_csv("design.csv")
         outputs = "".join(f"{run},{x}\n" for run, (x,) in enumerate(design.samples))

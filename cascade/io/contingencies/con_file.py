@@ -11,12 +11,15 @@ from cascade.io import limits
 from cascade.io.contingencies.entries import Entry
 
 _QUOTED = r"""'[^']*'|"[^"]*\""""
-_ID, _BUS, _OUT = rf"({_QUOTED}|[^\s'\"]+)", r"BUS ([0-9]{1,18})", "(?:OPEN|TRIP|DISCONNECT)"
+_ID = rf"({_QUOTED}|[^\s'\"]+)"
+_NUMBER = "([0-9]{1,18})"
+_BUS = f"(?:BUS )?{_NUMBER}"
+_OUT = "(?:OPEN|TRIP|DISCONNECT)"
 _BRANCH = re.compile(
-    rf"{_OUT} (?:LINE|BRANCH) FROM {_BUS} TO {_BUS}(?: TO {_BUS})?(?: (?:CKT|CIRCUIT) ?{_ID})?"
+    f"{_OUT} (?:LINE|BRANCH) FROM {_BUS} TO {_BUS}(?: TO {_BUS})?(?: (?:CKT|CIRCUIT) ?{_ID})?"
 )
-_WHOLE_BUS = re.compile(rf"{_OUT} {_BUS}")
-_MACHINE = re.compile(rf"(?:REMOVE|{_OUT}) (?:MACHINE|UNIT) {_ID} (?:FROM|AT) {_BUS}")
+_WHOLE_BUS = re.compile(f"{_OUT} BUS {_NUMBER}")
+_MACHINE = re.compile(f"(?:REMOVE|{_OUT}) (?:MACHINE|UNIT) {_ID} (?:FROM|AT) {_BUS}")
 # A name may hold apostrophes and slashes.
 _HEADING = re.compile(
     r"""CONTINGENCY\b ?(?:(['"])(?P<quoted>.*?)\1(?:[ /].*)?|(?P<bare>.*?)(?: /.*)?)""",
@@ -26,7 +29,8 @@ _COMMENT_AT_END = re.compile(rf"({_QUOTED})|/.*")
 _COMMENT = re.compile(rf"(?:{_QUOTED}|[^/])*")
 _COMMENT = re.compile(r"COM\b|[/!#]", re.IGNORECASE)
 _OPENS_BLOCK = re.compile(r"(?:SKIP|CATEGORY)\b|.*\bDISPATCH\b")
-_SETTINGS = ("BUSNUMBERS", "BUSNAMES")  # A statement that gives a bus's name is skipped by itself.
+# These change nothing here: a statement that gives a name in place of a number is skipped.
+_SETTINGS = ("BUSNUMBERS", "BUSNAMES", "BRANCHNAMES")
 
 
 class _Line(NamedTuple):

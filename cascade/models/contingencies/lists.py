@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError, listing
+from cascade.errors import InputError, listing, warn
 from cascade.flow.network import check_grid
 from cascade.grid import Grid
+from cascade.jobs import RunOptions, run_job, takes_run_options
+from cascade.models.contingencies.results import ContingencyResults
+from cascade.models.contingencies.running import Contingencies
+from cascade.models.interface import CascadeModel
 from cascade.models.outage_sets import outage_sets
 from kernels.jit import Ints
 
@@ -78,12 +82,56 @@ class ContingencyList:
             circuits[f"circuits {ends[row, 0]}-{ends[row, 1]}"].append(row)
         return cls(grid, {name: rows for name, rows in circuits.items() if len(rows) > 1})
 
+    @takes_run_options
+    def run(self, simulator: CascadeModel, **how: Unpack[RunOptions]) -> ContingencyResults:
+        """Run the cascade of each contingency to its end.
+
+        Args:
+            simulator: Any simulator of the list's grid. Loads, dispatch and ratings may differ.
+
+        Returns:
+            The MW that each contingency sheds, with its overloads, trips and islands.
+        """
+        checks.instance("simulator", simulator, CascadeModel, "make one with cascade.Simulator")
+        self._check_fit(simulator.grid)
+        job = Contingencies(simulator, self._sets)
+        found = run_job(job, len(self), unit="cascade", **simulator._running(how))
+        return ContingencyResults(
+            grid=simulator.grid,
+            simulator=simulator.name,
+            options=dict(simulator._settings),
+            names=self.names,
+            skipped=dict(self.skipped),
+            listed=self._listed,
+            is_blackout=found["shed_mw"] >= simulator._least_blackout_mw,
+            **found,
+        )
+
+    def _check_fit(self, grid: Grid) -> None:
+        """Refuse a grid whose rows mean other elements, and warn of outages that change nothing."""
+        if not self.names:
+            raise InputError(f"the list for {self.grid.name} holds no contingency to run")
+        if not all(map(np.array_equal, _layout(self.grid), _layout(grid))):
+            raise InputError(
+                f"the list was made for {self.grid.name}, and the simulator's grid {grid.name} has "
+                "other branches or generators; make the list for simulator.grid"
+            )
+        active = np.concatenate([grid.active_branches, grid.active_generators])
+        so_far = np.concatenate([[0], np.cumsum(active[self._sets.components])])
+        if len(idle := np.flatnonzero(np.diff(so_far[self._sets.start]) == 0)):
+            names = listing([repr(self.names[index]) for index in idle])
+            warn(f"contingency {names} takes out nothing that is in service in {grid.name}")
+
     def __len__(self) -> int:
         return len(self.names)
 
     def __repr__(self) -> str:
         skipped = f", {len(self.skipped):,} skipped" if self.skipped else ""
         return f"ContingencyList({self.grid.name!r}, {len(self):,} to run{skipped})"
+
+
+def _layout(grid: Grid) -> tuple[Ints, ...]:
+    return grid.branches.from_bus, grid.branches.to_bus, grid.generators.bus
 
 
 def _members(grid: Grid, name: Any, given: Any) -> list[Ints]:

@@ -24,6 +24,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, stop_if_cancelled
+from cascade.models.aftermath import Aftermath
 from cascade.models.catalogue import DURATION_S, STEP_S, TABLES
 from cascade.models.dynamic.devices import time_constants_s
 from cascade.models.dynamic.model import Model, Plan
@@ -169,6 +170,10 @@ class Simulator(CascadeModel):
     def operating_point(self, scenario: Disturbance = ()) -> AcFlow:
         """The power flow that a scenario starts from. Raises a `NumericalError` if it has none."""
         return self._model.flow(self._model.plan(as_scenario(scenario)))
+
+    def _aftermath(self, components: Ints) -> Aftermath:
+        """Its one generation does not tell which branches trip."""
+        return super()._aftermath(components)._replace(trips=None)
 
     def _plan(self, scenario: Disturbance) -> Plan:
         plan = self._model.plan(as_scenario(scenario))

@@ -7,13 +7,15 @@ from cascade.flow.system import DcSystem
 from cascade.jobs import Arrays
 from cascade.jobs.per_thread import PerThread
 from cascade.jobs.runner import stop_if_cancelled
+from cascade.models.aftermath import Aftermath
 from cascade.models.outage_sets import OutageSets
 from cascade.models.overload.watch import watch_for
 from cascade.records.events import taped
 from kernels.interaction.recording import Loads, record_cascades
 from kernels.interaction.tape import Tape
+from kernels.jit import Floats, Ints
 from kernels.overload import batch
-from kernels.overload.cascade import SINGULAR, Model, Rules, Workspace, new_log
+from kernels.overload.cascade import SINGULAR, TIME_LIMIT, Model, Rules, Workspace, new_log
 from kernels.overload.relays import Watch, new_relays
 
 # A kernel returns to Python after visiting about this many entries, so that Ctrl-C is heard.
@@ -52,11 +54,14 @@ class Engine:
         """The calling thread's workspace."""
         return self._workspaces.get(lambda: self.new_workspace(self.model.watch))
 
-    def simulate(self, sets: OutageSets, first: int, end: int) -> batch.Outcomes:
-        """On this thread, run sets `first` to `end`, each to its end."""
+    def simulate(
+        self, sets: OutageSets, first: int, end: int, rules: Rules | None = None
+    ) -> batch.Outcomes:
+        """On this thread, run sets `first` to `end`, each to its end, by these rules or its own."""
+        model = self.model if rules is None else self.model._replace(rules=rules)
         count, start = end - first, sets.start[first : end + 1]
         outcomes = batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, int))
-        arguments = self.model, self.workspace(), start, sets.components, outcomes
+        arguments = model, self.workspace(), start, sets.components, outcomes
         # One call even with no sets: a search then compiles this at its start, and not later.
         done = 0
         while True:
@@ -67,6 +72,27 @@ class Engine:
         for failed in first + np.flatnonzero(outcomes.ending == SINGULAR):
             raise singular_error(sets.members(int(failed)))
         return outcomes
+
+    def aftermath(self, components: Ints) -> Aftermath:
+        """On this thread, the cascade of one set, and the overloads that start it."""
+        sets = OutageSets(np.array([0, len(components)]), components)
+        outcome, (state, _, log) = self.simulate(sets, 0, 1), self.workspace()
+        timed_out, trips = (
+            bool(outcome.ending[0] == TIME_LIMIT),
+            log.trips[: log.tally.trips].copy(),
+        )
+        island = state.islands.of_node[self.system.network.node].astype(np.int64)
+        # A cascade ends at once only if nothing is overloaded, and most do.
+        overloads = self._overloads(sets) if len(trips) or timed_out else (trips, np.zeros(0))
+        return Aftermath(outcome.shed_mw[0], timed_out, trips, island, overloads)
+
+    def _overloads(self, one_set: OutageSets) -> tuple[Ints, Floats]:
+        rules, limit_mw = self.model.rules, self.system.grid.limit_mw
+        # With a clock that has run out before it starts, no relay trips.
+        self.simulate(one_set, 0, 1, rules._replace(instant=False, end_s=-1.0))
+        flow_mw = np.abs(self.system.flows_mw(self.workspace().state))
+        rows = np.flatnonzero(flow_mw - limit_mw > rules.overload_tolerance_mw)
+        return rows, flow_mw[rows] / limit_mw[rows]
 
     def record(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
         """The same for their `Events`."""

@@ -34,7 +34,7 @@ def test_a_con_file_agrees_with_the_same_outages_as_rows(grid, read, name):
         COM it's a comment
         contingency 'O'Neil / South' / why
           open line from bus 21 to bus   15 ckt '2 ' / the second circuit
-          Trip Branch From Bus 18 To Bus 21
+          Trip Branch From Bus 18 To 21
         end
         CONTINGENCY A/B
           DISCONNECT BRANCH FROM BUS 15 TO BUS 21 CIRCUIT 1
