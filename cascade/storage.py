@@ -63,7 +63,9 @@ def load(path: StrPath) -> Any:
             return tree["grid"]
         printed = tree.pop("printed", {"warnings": (), "entries": {}})
         result = stored_class._from_stored(tree)
-        return result._as_printed(map(str, printed["warnings"]), **printed["entries"])
+        return result._as_printed(
+            map(str, printed["warnings"]), printed.get("readings", ()), **printed["entries"]
+        )
 
 
 def kind_of(result: Any, use: str) -> str:

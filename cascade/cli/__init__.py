@@ -18,6 +18,7 @@ from tqdm import tqdm
 from cascade import CascadeError, __version__
 from cascade.cli import files, output
 from cascade.interrupts import before_termination, keeping_interrupts
+from cascade.io.tables.readings import collecting
 
 _COMMANDS = {
     "info": "describe a case",
@@ -61,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ):
             warnings.showwarning = lambda message, *_, **__: _notify(f"warning: {message}")
             args = _parse(sys.argv[1:] if argv is None else list(argv))
-            args.resources = resources
+            args.resources, args.readings = resources, resources.enter_context(collecting())
             files.check_files(args)
             output.deliver(args.run(args), args)
     except CascadeError as error:

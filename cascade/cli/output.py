@@ -71,6 +71,11 @@ def save_figure(figure: Figure, path: Path) -> None:
 def deliver(output: Output, args: argparse.Namespace) -> None:
     """Print the result and write its files. Each is tried, and every failure is named."""
     failures, pipe_closed = [], False
+    if readings := getattr(args, "readings", None):
+        tables = {"tables_read": [reading.to_data() for reading in readings]}
+        output = Output(
+            [*output.lines, "", *map(str, readings)], {**output.data, **tables}, output.files
+        )
     try:
         _print(json.dumps(_plain(output.data), indent=2) if args.json else "\n".join(output.lines))
     except BrokenPipeError:  # The reader has seen enough, which is no mistake.

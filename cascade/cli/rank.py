@@ -60,7 +60,13 @@ def _add_set_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--lines-only", action="store_true", help="let no transformer fail")
 
     group = parser.add_argument_group("probabilities, by default from the sets that are kept")
-    add_input(group, "--log", "--outage-log", help="a log of outages, with times and line names")
+    add_input(
+        group,
+        "--log",
+        "--outage-log",
+        several=True,
+        help="a log of outage times and line names; repeat it for several",
+    )
     add_input(group, "--line-names", help="for the log: columns name and branch")
     group.add_argument(
         "--day-first", action=argparse.BooleanOptionalAction, help="if the log's dates do not tell"

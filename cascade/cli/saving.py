@@ -26,4 +26,9 @@ def record_warnings(args: argparse.Namespace) -> None:
 
 def saver(args: argparse.Namespace, result: Storable, **entries: Any) -> Callable[[Path], None]:
     """A writer for `Output.files`. docs/storage.md lists the entries."""
-    return lambda path: save(result._as_printed([*result.warnings, *args.warned], **entries), path)
+
+    def write(path: Path) -> None:
+        readings = [*result._printed.readings, *args.readings]
+        save(result._as_printed([*result.warnings, *args.warned], readings, **entries), path)
+
+    return write

@@ -1,6 +1,7 @@
 """Giving a grid coordinates: from a table, or from a drawing of its graph."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.grid.changes import with_change
 from cascade.grid.coordinates import Coordinates
-from cascade.io.tables import Column, TableSource, read_table
+from cascade.io.tables import Column, TableSource, read_with_account
 from cascade.prepare.graph_layout import draw_graph
 from kernels.jit import Floats, Ints
 
@@ -44,7 +45,8 @@ def with_coordinates(
     The options are needed only where an error asks for them.
     """
     check_grid(grid)
-    table = read_table(source, _COLUMNS, decimal=decimal, encoding=encoding, sheet=sheet)
+    options: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    table, reading = read_with_account(source, _COLUMNS, **options)
     geographic = "longitude" in table and "latitude" in table
     if not geographic and not ("x_km" in table and "y_km" in table):
         raise InputError(
@@ -52,7 +54,12 @@ def with_coordinates(
             "a plain 'x' does not tell km from metres or degrees"
         )
     names = ["longitude", "latitude"] if geographic else ["x_km", "y_km"]
+    reading.ignore(*(name for name in table if name not in ("bus", *names)))
+    reading.leave_out(table[names].isna().any(axis=1).sum(), "without a position")
     table = table.dropna(subset=names)
+    reading.leave_out(
+        (~table["bus"].isin(grid.buses.number)).sum(), "for a bus that the case lacks"
+    )
     x, y = _by_bus_row(grid, table["bus"].to_numpy(), table[names].to_numpy()).T
     return replace(grid, coordinates=Coordinates(x=x, y=y, geographic=geographic))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 CASCADE_GAP_S = 3600.0
 GENERATION_GAP_S = 60.0
+OUTAGE_LOG = "outage log"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +90,7 @@ class Records(Storable):
     @classmethod
     def from_outage_log(
         cls,
-        source: TableSource,
+        source: TableSource | Sequence[TableSource],
         *,
         cascade_gap_s: float = CASCADE_GAP_S,
         generation_gap_s: float = GENERATION_GAP_S,
@@ -100,13 +101,21 @@ class Records(Storable):
         """From the automatic outages in a log of times and line names.
 
         Args:
-            cascade_gap_s: A longer gap between two outages starts a new cascade.
+            source: A file or a DataFrame, or a list of them, such as one per year.
+            cascade_gap_s: A longer gap between two outages, in seconds, starts a new cascade.
             generation_gap_s: A longer gap starts a new generation.
-            day_first, encoding, sheet: See docs/tables.md.
+            day_first: Whether 01/02/2024 is in February, if no date in the log tells.
+            encoding: The code page of a text file that is not Unicode.
+            sheet: The name of the worksheet, if several have such a table.
+
+        Returns:
+            The cascades in order of time, with no grid and no load shed.
         """
         gaps = {"cascade_gap_s": cascade_gap_s, "generation_gap_s": generation_gap_s}
-        read = read_outage_log(source, **gaps, day_first=day_first, encoding=encoding, sheet=sheet)
-        return cls(*read, {"source": "outage log", **gaps})
+        events, components, readings = read_outage_log(
+            source, **gaps, day_first=day_first, encoding=encoding, sheet=sheet
+        )
+        return cls(events, components, {"source": OUTAGE_LOG, **gaps})._as_printed((), readings)
 
     @classmethod
     @takes_run_options

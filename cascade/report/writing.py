@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cascade import storage
 from cascade.errors import CascadeWarning
 from cascade.io.files import StrPath, as_path, atomic_writer
+from cascade.io.store import Storable
 from cascade.report.page import Page
 
 
@@ -23,16 +25,19 @@ def write_report(result: Any, path: StrPath) -> str:
         warnings.simplefilter("always", CascadeWarning)
         page = page_of(result)
     warned = [str(w.message) for w in caught if w.category is CascadeWarning]
-    write_page(page, [*getattr(result, "warnings", ()), *warned], target)
+    readings = result._printed.readings if isinstance(result, Storable) else ()
+    write_page(page, [*getattr(result, "warnings", ()), *warned], target, readings)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     return page.headline
 
 
-def write_page(page: Page, warned: Iterable[str], path: Path) -> None:
-    """Write a page, with these warnings among its notes."""
+def write_page(
+    page: Page, warned: Iterable[str], path: Path, readings: Iterable[object] = ()
+) -> None:
+    """Write a page, with these warnings among its notes, and the account of each table read."""
     from cascade.report.markup import render  # Matplotlib loads only where it is needed.
 
-    text = render(page, warned)
+    text = render(replace(page, method=[*page.method, *map(str, readings)]), warned)
     with atomic_writer(path) as stream:
         stream.write(text)

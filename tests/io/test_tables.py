@@ -148,6 +148,11 @@ def test_an_ambiguous_number_needs_the_option(read_column, cell, point, comma):
     assert read_column("number", cell, decimal=",") == [comma]
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_bounds_settle_the_decimal_mark(read, mark):
+    assert read(f"bus\tlat\n1\t-41{mark}125\n")["lat"].tolist() == [-41.125]
+
+
 def test_a_point_is_decimal_between_commas(read):
     assert read("bus,lat\n1,45.125\n")["lat"].tolist() == [45.125]
 

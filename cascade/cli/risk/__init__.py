@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> Output:
         "table_csv": csv_of((by_load or summary.table).to_frame),
         "save": saver(args, found, **summary.printed),
         "plot": lambda path: _draw(summary, path),
-        "report": lambda path: write_page(summary_page(summary), args.warned, path),
+        "report": lambda path: write_page(summary_page(summary), args.warned, path, args.readings),
     }
     return Output(lines(grid, summary), data(grid, summary) | {"warnings": args.warned}, files)
 

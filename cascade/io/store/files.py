@@ -25,6 +25,7 @@ class Printed(NamedTuple):
 
     warnings: tuple[str, ...]
     entries: Tree
+    readings: tuple[str, ...] = ()
 
 
 class Storable:
@@ -38,10 +39,14 @@ class Storable:
         """What the command that made it warned of."""
         return self._printed.warnings
 
-    def _as_printed(self, warnings: Iterable[str], **entries: Any) -> Self:
+    def _as_printed(
+        self, warnings: Iterable[str], readings: Iterable[object] = (), **entries: Any
+    ) -> Self:
         """A copy that carries these. What is derived from it does not: they would be stale."""
         result = copy.copy(self)
-        vars(result)["_printed"] = Printed(tuple(dict.fromkeys(warnings)), entries)
+        vars(result)["_printed"] = Printed(
+            tuple(dict.fromkeys(warnings)), entries, tuple(dict.fromkeys(map(str, readings)))
+        )
         return result
 
     def _to_stored(self) -> Tree:

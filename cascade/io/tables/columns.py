@@ -1,12 +1,25 @@
 """What a caller expects of a table's columns, and how headings are matched to that."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Literal
 
-Kind = Literal["text", "integer", "number", "datetime"]
+from cascade.errors import listing
+
+# A "factor" is a number, unless its column holds none: then it is text.
+Kind = Literal["text", "integer", "number", "datetime", "factor"]
+
+_ZONE = re.compile(
+    r"(?<![a-z])(utc|gmt|local|[aecmp][sdp]t|[cew]es?t|bst|ae[sd]t)(?![a-z])([-+][\d:]+)?",
+    re.IGNORECASE,
+)
+# A table's name before a field's, and a remark in brackets.
+_DECORATION = re.compile(r"^.*[.:](?=\s*[^\W\d]{2})|\(.*\)|\[.*\]")
+_LONGEST_HEADING = 100
 
 
 @dataclass(frozen=True)
@@ -15,6 +28,9 @@ class Column:
 
     Attributes:
         aliases: Other headings for it. Where a table has several, the earliest listed is read.
+        loose: Whether a heading may also carry a time zone, a remark in brackets, or a prefix.
+        fallbacks: Vague headings, which count only if no other is there.
+        date_from: The headings of a column with the date, for cells that give only a time of day.
         required: Whether the table must have it. An absent column is absent from the result.
         allow_blank: Whether a cell may be empty. It then reads as NaN, NaT, NA or "".
         blank_words: Words that stand for an empty cell in this column, such as "still out".
@@ -25,25 +41,59 @@ class Column:
     kind: Kind = "number"
     _: KW_ONLY
     aliases: tuple[str, ...] = ()
+    loose: bool = False
+    fallbacks: tuple[str, ...] = ()
+    date_from: tuple[str, ...] = ()
     required: bool = True
     allow_blank: bool = False
     blank_words: tuple[str, ...] = ()
     at_least: float = -math.inf
     at_most: float = math.inf
 
-    def places(self, keys: Sequence[str]) -> list[int]:
-        """Where its preferred heading is among a header's `heading_key`s."""
-        for wanted in map(heading_key, (self.name, *self.aliases)):
-            if wanted in keys:
-                return [place for place, key in enumerate(keys) if key == wanted]
-        return []
+    def places(self, headings: Sequence[object]) -> list[int]:
+        """Where its preferred heading is in a header."""
+        keys = [heading_key(heading) for heading in headings]
+        bare = [_bare_key(str(heading)) for heading in headings] if self.loose else []
+        names = self.name, *self.aliases
+        # After a prefix, a single word says too little: "In Time" is no "time".
+        phrases = tuple(heading_key(name) for name in names if " " in name)
+        return (
+            _first_match(names, keys, bare)
+            or [place for place, key in enumerate(bare) if key.endswith(phrases)]
+            or _first_match(self.fallbacks, keys, bare)
+        )
 
     def describe(self) -> str:
         """The headings that it answers to, for a message."""
-        others = f" (or {', '.join(map(repr, self.aliases))})" if self.aliases else ""
-        return f"{self.name!r}{others}"
+        others = [*map(repr, self.aliases), *map(repr, self.fallbacks)]
+        return f"{self.name!r} (or {listing(others)})" if others else repr(self.name)
 
 
 def heading_key(heading: object) -> str:
     """A heading reduced to its letters and digits, so that "Bus No." equals "bus_no"."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(heading)).casefold()))
+    return _key(str(heading))
+
+
+def heading_zone(heading: str) -> str | None:
+    """The time zone that a heading names."""
+    match = _ZONE.search(heading)
+    return match[0].upper() if match else None
+
+
+@lru_cache(maxsize=4096)
+def _key(text: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def _bare_key(heading: str) -> str:
+    if len(heading) > _LONGEST_HEADING:
+        return ""
+    return _key(_ZONE.sub("", _DECORATION.sub("", heading)))
+
+
+def _first_match(names: Sequence[str], *spellings: list[str]) -> list[int]:
+    for wanted in map(heading_key, names):
+        for keys in spellings:
+            if wanted in keys:
+                return [place for place, key in enumerate(keys) if key == wanted]
+    return []

@@ -20,6 +20,8 @@ _TIME = r"""
     )?
 """
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?"
+_TIME_OF_DAY = re.compile(_TIME, re.VERBOSE | re.ASCII)
+_MIDNIGHT = re.compile(r"[ T]00?:00(:00)?$")  # as exports write a date alone
 
 
 def _format(day: str) -> re.Pattern[str]:
@@ -43,6 +45,15 @@ def day_orders(text: str) -> list[bool]:
     if match is None or int(match["a"]) == int(match["b"]):
         return []
     return [first for first, month in ((True, "b"), (False, "a")) if 1 <= int(match[month]) <= 12]
+
+
+def with_date(cell: Any, day: Any) -> Any:
+    """A cell that holds only a time of day, joined to the cell with its date. Others stay."""
+    if not _TIME_OF_DAY.fullmatch(" " + _tidy(str(cell))):
+        return cell
+    if isinstance(day, date):
+        return f"{day:%Y-%m-%d} {cell}"
+    return f"{_MIDNIGHT.sub('', str(day))} {cell}"
 
 
 def parse_datetime(cell: Any, day_first: bool) -> datetime:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from cascade import checks
-from cascade.errors import InputError, warn
+from cascade.errors import InputError, listing, warn
 from cascade.io.files import StrPath, as_path
-from cascade.io.tables.columns import Column, Kind, heading_key
-from cascade.io.tables.dates import day_orders, parse_datetime
+from cascade.io.tables.columns import Column, Kind
+from cascade.io.tables.dates import day_orders, parse_datetime, with_date
 from cascade.io.tables.layout import Layout, find_layout, is_numeric
 from cascade.io.tables.numbers import decimal_marks, parse_integer, parse_number
 from cascade.io.tables.readings import Reading, announce
@@ -24,6 +25,7 @@ TableSource: TypeAlias = "StrPath | pd.DataFrame"
 
 _Choice = TypeVar("_Choice")
 _BLANK_WORDS = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "-")  # but text may say these
+_TIME_OF_DAY = Column("time", aliases=("time of day",), loose=True)
 _DTYPES = {"text": "object", "integer": "int64", "number": "float64", "datetime": "datetime64[us]"}
 
 
@@ -31,6 +33,7 @@ class _Cell(NamedTuple):
     line: int
     heading: str
     value: Any
+    column: Column
 
 
 def read_table(source: TableSource, columns: Sequence[Column], **options: Any) -> pd.DataFrame:
@@ -110,10 +113,9 @@ def _column_places(
     layout: Layout, columns: Sequence[Column], others: Kind | None
 ) -> dict[Column, int]:
     """Each column to read, and its place in a row."""
-    sheet, header, _ = layout
+    sheet, header = layout.sheet, layout.header
     headings = [_parse_text(cell) for cell in header.cells]
-    keys = [heading_key(heading) for heading in headings]
-    found = {column: places for column in columns if (places := column.places(keys))}
+    found = {column: places for column in columns if (places := column.places(headings))}
     if others:
         if not found and sheet.delimiter and all(map(is_numeric, headings)):
             raise sheet.fault(header.line, "a header that names the columns is missing")
@@ -125,9 +127,21 @@ def _column_places(
     for column, places in found.items():
         if len(places) > 1:
             raise sheet.error(
-                f"{sheet.origin} has {len(places)} columns named {column.name!r}; keep only one"
+                f"{sheet.origin} has {len(places)} columns named {column.name!r}; keep only one "
+                f"of {listing([repr(headings[place]) for place in places])}"
             )
-    return {column: places[0] for column, places in found.items()}
+    return {_settled(column, layout, places[0]): places[0] for column, places in found.items()}
+
+
+def _settled(column: Column, layout: Layout, place: int) -> Column:
+    """A factor as text or as a number. One number makes any word beside it a mistake."""
+    if column.kind != "factor":
+        return column
+    cells = [row.cells[place] for row in layout.rows]
+    has_words = any(str(cell).lower() not in _BLANK_WORDS for cell in cells)
+    return replace(
+        column, kind="number" if any(map(is_numeric, cells)) or not has_words else "text"
+    )
 
 
 def _parse_text(cell: Any) -> str:
@@ -142,22 +156,46 @@ class _Table:
     def __init__(self, layout: Layout, places: dict[Column, int]) -> None:
         self._sheet: Sheet = layout.sheet
         self._headings = [str(cell) for cell in layout.header.cells]
-        self.rows = list(layout.body)
+        self._skipped = +layout.skipped
+        self._used = set(places.values())
+        self.rows = layout.rows
         self.places = places
+        for column in [column for column in places if column.date_from]:
+            self._join_dates(column)
+
+    def _join_dates(self, column: Column) -> None:
+        """Where dates and times of day are apart, put them together in the column of the times."""
+        headings = self._headings
+        dates = Column(column.date_from[0], aliases=column.date_from[1:], loose=True)
+        for day in dates.places(headings)[:1]:
+            if self.places[column] == day:
+                self.places[column] = next(iter(_TIME_OF_DAY.places(headings)), day)
+            place = self.places[column]
+            joined = [with_date(cells[place], cells[day]) for _, cells in self.rows]
+            if any(new is not row.cells[place] for new, row in zip(joined, self.rows, strict=True)):
+                headings[place] = f"{headings[day]} + {headings[place]}"
+                self._used |= {day, place}
+            for row, cell in zip(self.rows, joined, strict=True):
+                row.cells[place] = cell
 
     def reading(self) -> Reading:
         used = {column.name: self._headings[place] for column, place in self.places.items()}
-        others = [h for h in self._headings if h and h not in used.values()]
-        return Reading(self._sheet.origin, len(self.rows), used, others)
+        others = [h for place, h in enumerate(self._headings) if h and place not in self._used]
+        rows = len(self.rows) + self._skipped.total()
+        return Reading(self._sheet.origin, rows, used, others, dict(self._skipped))
 
     def decimal_mark(self) -> str:
         """The mark that the first number which can be read only one way uses."""
         mark, doubts = self._settle(("integer", "number"), decimal_marks)
-        for cell in doubts:
-            if "," in cell.value or not self._sheet.point_is_decimal:
-                raise self._fault(
-                    cell, "may have decimals or thousands; settle it with decimal='.' or ','"
-                )
+        if any("," in cell.value or not self._sheet.point_is_decimal for cell in doubts):
+            # No latitude is 41125, so bounds can settle it too.
+            marks = [mark for mark in ".," if all(_fits(cell, mark) for cell in doubts)]
+            if len(marks) == 1:
+                return marks[0]
+            raise self._fault(
+                next(c for c in doubts if "," in c.value or not self._sheet.point_is_decimal),
+                "may have decimals or thousands; settle it with decimal='.' or ','",
+            )
         return mark or "."
 
     def day_first(self) -> bool:
@@ -183,11 +221,11 @@ class _Table:
         return None, doubts
 
     def _texts(self, kinds: tuple[Kind, ...]) -> Iterator[_Cell]:
-        places = [place for column, place in self.places.items() if column.kind in kinds]
+        places = [(column, place) for column, place in self.places.items() if column.kind in kinds]
         for line, cells in self.rows:
-            for place in places:
+            for column, place in places:
                 if isinstance(cells[place], str):
-                    yield _Cell(line, self._headings[place], cells[place])
+                    yield _Cell(line, self._headings[place], cells[place], column)
 
     def values(self, column: Column, parse: Callable[[Any], Any]) -> list[Any]:
         """A column's values, with `None` for a blank that is not text."""
@@ -205,7 +243,8 @@ class _Table:
                 else:
                     values.append(_within(column, parse(cell)) if is_bounded else parse(cell))
             except ValueError as error:
-                raise self._fault(_Cell(line, self._headings[place], cell), str(error)) from None
+                faulty = _Cell(line, self._headings[place], cell, column)
+                raise self._fault(faulty, str(error)) from None
         return values
 
     def drop_zones(self, data: dict[Column, list[Any]]) -> None:
@@ -218,7 +257,7 @@ class _Table:
                     zoned = bool(moment.tzinfo)
                 if moment is not None and zoned != bool(moment.tzinfo):
                     raise self._fault(
-                        _Cell(row.line, self._headings[place], row.cells[place]),
+                        _Cell(row.line, self._headings[place], row.cells[place], column),
                         "mixes times with and without a zone; give all of them one, or none",
                     )
             data[column] = [moment and moment.replace(tzinfo=None) for moment in moments]
@@ -233,6 +272,14 @@ class _Table:
     def _fault(self, cell: _Cell, problem: str) -> Exception:
         shown = "" if is_empty(cell.value) else f" {cell.value!r:.60}"
         return self._sheet.fault(cell.line, f"{cell.heading}{shown} {problem}")
+
+
+def _fits(cell: _Cell, decimal: str) -> bool:
+    try:
+        _within(cell.column, parse_number(cell.value, decimal))
+    except ValueError:
+        return False
+    return True
 
 
 def _within(column: Column, value: float) -> float:
