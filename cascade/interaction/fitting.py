@@ -5,12 +5,13 @@ import numpy as np
 from cascade import memory
 from cascade.errors import InputError, counted, warn
 from cascade.grid.topology import sum_by
+from cascade.interaction.evidence import warn_of_thin_log
 from cascade.interaction.model import InteractionModel
 from cascade.interaction.network import Network
 from cascade.interaction.observations import downtimes, observe
 from cascade.interaction.settings import MAX_ITERATIONS, TOLERANCE, UNIT_MW, UNIT_RANGE_MW, Settings
 from cascade.records.events import owners
-from cascade.records.records import Records, check_records
+from cascade.records.records import OUTAGE_LOG, Records, check_records
 from kernels.interaction import em
 from kernels.jit import Floats
 
@@ -76,7 +77,10 @@ def fit(
             f"{history[-1]:.3g}, against a tolerance of {tolerance:g}. Raise max_iterations or "
             "the tolerance"
         )
-    return InteractionModel(estimate.network(), np.array(history))
+    network = estimate.network()
+    if records.origin.get("source") == OUTAGE_LOG:
+        warn_of_thin_log(network)
+    return InteractionModel(network, np.array(history))._as_printed((), records._printed.readings)
 
 
 class _Estimate:

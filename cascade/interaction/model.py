@@ -12,6 +12,7 @@ import pandas as pd
 from cascade import checks, memory
 from cascade.errors import InputError, counted
 from cascade.interaction.costs import LINE_COST, SHED_COST, cost_rates
+from cascade.interaction.evidence import RANKINGS, at_lower_bounds, default_ranking
 from cascade.interaction.generation import INITIAL, Generation, chain_of
 from cascade.interaction.goodness import poisson_tests
 from cascade.interaction.graphs import graph_of
@@ -22,6 +23,7 @@ from cascade.interaction.severity import MAX_DEPTH, TOLERANCE, propagated
 from cascade.io.store import Storable, Tree
 from cascade.jobs import (
     RunOptions,
+    for_stage,
     run_job,
     seed_for,
     takes_run_options,
@@ -83,7 +85,8 @@ class InteractionModel(Result, Storable):
         """The entries of B above 0: source_kind, source, target_kind, target and value.
 
         Towards a line, the value is a probability. Towards a bus, it is the mean number of that
-        bus's units that are shed per outage, or per unit shed at the source.
+        bus's units that are shed per outage, or per unit shed at the source. `seen` is how often
+        the target came in the generation after the source, out of the `source_events` recorded.
         """
         return self._network.frame(np.arange(len(self._network.value)))
 
@@ -131,6 +134,7 @@ class InteractionModel(Result, Storable):
         shed_cost: float = SHED_COST,
         tolerance: float = TOLERANCE,
         max_depth: int = MAX_DEPTH,
+        rank_by: str | None = None,
         **how: Unpack[RunOptions],
     ) -> pd.DataFrame:
         """The links, worst first, with their `outages`, `shed_mw` and `severity` (eq. 31 to 33).
@@ -141,7 +145,12 @@ class InteractionModel(Result, Storable):
             line_cost, shed_cost: The cost of losing all lines, and that of losing all load.
             tolerance: A link's subgraph ends at the level that adds no more than this share.
             max_depth: It ends here at the latest, with a warning.
+            rank_by: "severity", or "severity_low", the default for an outage log. That is the
+                severity with every link at `value_low`, its one-sided 95% lower confidence bound,
+                so a link that was seldom seen counts for little. It adds those two columns.
         """
+        rank_by = default_ranking(self.records) if rank_by is None else rank_by
+        checks.choice("rank_by", rank_by, RANKINGS)
         names = blocks if isinstance(blocks, list | tuple) else [blocks]
         wanted = [checks.choice("blocks", name, BLOCKS) for name in names]
         rates = cost_rates(self.records, line_cost, shed_cost)
@@ -149,7 +158,11 @@ class InteractionModel(Result, Storable):
         outages, shed_mw = propagated(self._network, links, tolerance, max_depth, **how)
         severity = rates.cost(outages, shed_mw)
         table = self._network.frame(links, outages=outages, shed_mw=shed_mw, severity=severity)
-        return table.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
+        if rank_by == "severity_low":
+            low = at_lower_bounds(self._network)
+            least = propagated(low, links, tolerance, max_depth, **for_stage(how, "low"))
+            table = table.assign(value_low=low.value[links], severity_low=rates.cost(*least))
+        return table.sort_values(rank_by, ascending=False, kind="stable", ignore_index=True)
 
     @takes_run_options
     def greedy_links(

@@ -84,12 +84,35 @@ class Network(Result):
         start = starts(np.bincount(component, minlength=len(self.components)))
         return start, distinct[rank], counts.astype(np.float64)
 
+    @cached_property
+    def source_events(self) -> Ints:
+        """The number of recorded events of each link's source."""
+        return np.bincount(self.discrete[0].component, minlength=len(self.components))[self.source]
+
+    @cached_property
+    def seen(self) -> Ints:
+        """How often each link's target came in the generation after its source."""
+        from scipy.sparse import csr_array
+
+        if len(self.value) == 0:
+            return np.zeros(0, np.int64)
+        events, count = self.discrete[0], len(self.components)
+        ones = np.ones(len(events.component), np.int64)
+        held = csr_array(
+            (ones, events.component, starts(events.widths)), (len(events.widths), count)
+        )
+        later = np.flatnonzero(events.levels() > 0)
+        sources, row = np.unique(self.source, return_inverse=True)
+        pairs = (held[later - 1][:, sources].T @ held[later]).tocsr()
+        pairs.sort_indices()
+        return np.asarray(pairs[row, self.target]).ravel()
+
     def in_blocks(self, *names: str) -> Flags:
         """Which links are in one of these blocks."""
         return np.array([name in names for name in BLOCKS])[self.block]
 
     def frame(self, links: Ints, **columns: Any) -> pd.DataFrame:
-        """A table of these links, followed by `columns`."""
+        """A table of these links, followed by `columns` and then by their evidence."""
         components, source, target = self.components, self.source[links], self.target[links]
         return pd.DataFrame(
             {
@@ -99,6 +122,8 @@ class Network(Result):
                 "target": components.labels(target),
                 "value": self.value[links],
                 **columns,
+                "seen": self.seen[links],
+                "source_events": self.source_events[links],
             }
         )
 

@@ -10,11 +10,22 @@ from cascade.errors import counted
 from cascade.grid import Grid
 from cascade.interaction import InteractionModel
 from cascade.interaction.costs import LINE_COST, SHED_COST
+from cascade.interaction.evidence import evidence_notes
 from cascade.records.records import Records
 from cascade.report.page import TABLE_ROWS, Page, Plot, Table, value_map
 from cascade.report.wording import amount, branch_name, bus_name, percent
 
 _BLOCK_NAMES = {"LL": "Line to line", "LB": "Line to bus", "BL": "Bus to line", "BB": "Bus to bus"}
+_HEADINGS = {
+    "value": "Value",
+    "outages": "Outages",
+    "shed_mw": "Shed, MW",
+    "severity": "Severity",
+    "seen": "Seen",
+    "source_events": "Out of",
+    "value_low": "Low value",
+    "severity_low": "Low severity",
+}
 
 
 def records_page(records: Records) -> Page:
@@ -81,7 +92,8 @@ def model_page(model: InteractionModel) -> Page:
     costs |= model._printed.entries
     grid, links = model.records.grid, model.severity(**costs)
     between_lines = links[(links.source_kind == "line") & (links.target_kind == "line")]
-    by_source = between_lines.groupby("source").severity.sum()
+    ranked_by = "severity_low" if "severity_low" in links else "severity"
+    by_source = between_lines.groupby("source")[ranked_by].sum()
     unsettled = "The fit stopped before it reached its tolerance, so the links may still be off."
     plots = [Plot("The links behind the most recorded events.", model.plot)] if len(links) else []
     return Page(
@@ -91,13 +103,13 @@ def model_page(model: InteractionModel) -> Page:
             "Cascades fitted": f"{len(model.records):,}",
             **{f"{_BLOCK_NAMES[b]} links": f"{count:,}" for b, count in model.n_links.items()},
         },
-        notes=[] if model.converged else [unsettled],
+        notes=[*([] if model.converged else [unsettled]), *evidence_notes(links.head(TABLE_ROWS))],
         plots=[
             *plots,
             Plot("How often the recorded cascades reach each size.", model.records.plot),
         ],
         grid=grid,
-        map=_map(grid, by_source, "Severity of the links from a line to others"),
+        map=_map(grid, by_source, f"{_HEADINGS[ranked_by]} of the links from a line to others"),
         tables=[
             _links("Links between lines, which relay blocking can cut", grid, between_lines),
             _links("All links", grid, links),
@@ -105,7 +117,9 @@ def model_page(model: InteractionModel) -> Page:
         method=[
             "The links were fitted to the records by expectation maximisation. Towards a line, a "
             "link's value is the probability that its source makes that line fail in the next "
-            "generation. Towards a bus, it is the mean number of that bus's units of load shed.",
+            "generation. Towards a bus, it is the mean number of that bus's units of load shed. "
+            "It is seen each time that its target comes in the generation after its source, out "
+            "of all the events of that source.",
             "A link's severity is the cost of the outages and the load shed that spread through "
             f"it. Losing all lines costs {costs['line_cost']:g}, and losing all load "
             f"{costs['shed_cost']:g}.",
@@ -126,7 +140,10 @@ def _model_headline(grid: Grid | None, links: pd.DataFrame) -> str:
         f"{top[f'{end}_kind']} {_name(grid, top[f'{end}_kind'], top[end])}"
         for end in ("source", "target")
     )
-    return f"Of {counted(len(links), 'link')}, the most severe runs from {source} to {target}."
+    return (
+        f"Of {counted(len(links), 'link')}, the most severe runs from {source} to {target}. "
+        f"It was seen {counted(top['seen'], 'time')}."
+    )
 
 
 def _links(caption: str, grid: Grid | None, links: pd.DataFrame) -> Table:
@@ -135,13 +152,7 @@ def _links(caption: str, grid: Grid | None, links: pd.DataFrame) -> Table:
         heading: [f"{k} {_name(grid, k, c)}" for k, c in top[[f"{end}_kind", end]].to_numpy()]
         for heading, end in (("From", "source"), ("To", "target"))
     }
-    headings = {
-        "value": "Value",
-        "outages": "Outages",
-        "shed_mw": "Shed, MW",
-        "severity": "Severity",
-    }
-    amounts = {heading: top[name].to_numpy() for name, heading in headings.items()}
+    amounts = {heading: top[name].to_numpy() for name, heading in _HEADINGS.items() if name in top}
     return Table(caption, pd.DataFrame({**ends, **amounts}), len(links))
 
 

@@ -59,6 +59,7 @@ def test_it_runs_the_overload_simulator(cli):
     assert (status, "60 cascades (overload)" in out) == (0, True)
 
 
+@pytest.mark.filterwarnings("ignore:the evidence is thin")
 def test_it_ranks_the_lines_of_an_outage_log(cli, tmp_path):
     (tmp_path / "log.csv").write_text("time;line\n01.02.2020 10:00;A-B\n01.02.2020 10:05;B-C\n")
     status, out, _ = cli("interaction", "--outage-log", tmp_path / "log.csv", "--day-first")

@@ -4,7 +4,7 @@ import argparse
 
 from cascade.cli import options
 from cascade.cli.interaction import summary
-from cascade.cli.interaction.arguments import add_arguments, check_arguments, cost_options
+from cascade.cli.interaction.arguments import add_arguments, check_arguments, ranking_options
 from cascade.cli.interaction.study import run_study
 from cascade.cli.output import Output, csv_of
 from cascade.cli.saving import record_warnings, saver
@@ -18,8 +18,8 @@ def run(args: argparse.Namespace) -> Output:
     study = run_study(args)
     model, running = study.model, options.short_job_options(args)
     files = {
-        "csv": csv_of(lambda: model.severity(**cost_options(args), **running)),
+        "csv": csv_of(lambda: model.severity(**ranking_options(args), **running)),
         "records_csv": csv_of(model.records.to_frame),
-        "save": saver(args, model, **cost_options(args)),
+        "save": saver(args, model, **ranking_options(args)),
     }
     return Output(summary.lines(study), summary.data(study), files)

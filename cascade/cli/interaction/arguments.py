@@ -11,6 +11,7 @@ from cascade.cli.output import add_output_arguments
 from cascade.errors import InputError
 from cascade.interaction import settings
 from cascade.interaction.costs import LINE_COST, SHED_COST, check_costs
+from cascade.interaction.evidence import RANKINGS
 from cascade.interaction.generation import INITIAL
 from cascade.interaction.mitigation import LINKS
 from cascade.models.catalogue import GAMMA, P0
@@ -38,7 +39,14 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading cascades, instead of simulating them")
     files = group.add_mutually_exclusive_group()
     add_input(files, "--records", help="a table of events by generation")
-    add_input(files, "--outage-log", "--log", help="a table of outage times and lines")
+    add_input(
+        files,
+        "--outage-log",
+        "--log",
+        several=True,
+        nargs="+",
+        help="tables of outage times and lines",
+    )
     add_input(files, "--load", help="stored records, or a stored model")
     add_number(group, "--cascade-gap-s", CASCADE_GAP_S, "a longer gap starts a cascade")
     add_number(group, "--generation-gap-s", GENERATION_GAP_S, "a longer gap starts a generation")
@@ -77,7 +85,11 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add_number(group, "--top", 10, "links to list")
     add_number(group, "--line-cost", LINE_COST, "of losing all lines")
     add_number(group, "--shed-cost", SHED_COST, "of losing all load")
-    group.add_argument("--greedy", action="store_true", help="list the greedy selection instead")
+    order = group.add_mutually_exclusive_group()
+    order.add_argument(
+        "--rank-by", choices=RANKINGS, help="default: severity_low for an outage log, else severity"
+    )
+    order.add_argument("--greedy", action="store_true", help="list the greedy selection instead")
     add_number(group, "--generate", 0, "cascades to draw and compare with the records")
     group.add_argument("--initial", choices=INITIAL, default=INITIAL[0], help="how they start")
     add_number(group, "--mitigate", 0, "OPA cascades to test each blocking strategy on")
@@ -107,3 +119,8 @@ def fit_options(args: argparse.Namespace) -> dict[str, Any]:
 def cost_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for a function that weighs outages against load shed."""
     return {"line_cost": args.line_cost, "shed_cost": args.shed_cost}
+
+
+def ranking_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `severity`."""
+    return cost_options(args) | ({"rank_by": args.rank_by} if args.rank_by else {})

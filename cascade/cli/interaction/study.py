@@ -8,7 +8,7 @@ import pandas as pd
 
 from cascade import Grid, checks, interaction, memory
 from cascade.cli import options, simulators
-from cascade.cli.interaction.arguments import cost_options, fit_options
+from cascade.cli.interaction.arguments import cost_options, fit_options, ranking_options
 from cascade.errors import InputError
 from cascade.interaction import Comparison, InteractionModel, Mitigation, OpaSimulator
 from cascade.jobs import seed_for, stage_checkpoint
@@ -109,7 +109,8 @@ def _top_links(args: argparse.Namespace, model: InteractionModel, seed: int) -> 
         running = options.job_options(args, "links")
         return model.greedy_links(args.top, seed=seed, initial=args.initial, **costs, **running)
     # Severity takes seconds, and a checkpoint of it would not survive an extended run.
-    return model.severity(blocks="LL", **costs, **options.short_job_options(args)).head(args.top)
+    running = options.short_job_options(args)
+    return model.severity(blocks="LL", **ranking_options(args), **running).head(args.top)
 
 
 def _compare(args: argparse.Namespace, model: InteractionModel, seed: int) -> Comparison:

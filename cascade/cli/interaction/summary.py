@@ -10,9 +10,17 @@ from cascade.cli.interaction.study import Study
 from cascade.cli.output import table
 from cascade.errors import counted
 from cascade.interaction import Comparison, InteractionModel, Mitigation
+from cascade.interaction.evidence import evidence_notes
 from cascade.report.wording import amount, with_interval
 
 _MEASURES = {"outages": "line outages", "shed_mw": "load shed MW", "cost": "cost"}
+_HEADINGS = {
+    "value": "probability",
+    "shed_mw": "shed MW",
+    "source_events": "out of",
+    "value_low": "low probability",
+    "severity_low": "low severity",
+}
 
 
 def lines(study: Study) -> list[str]:
@@ -34,6 +42,7 @@ def data(study: Study) -> dict[str, Any]:
         "seed": study.seed,
         **_model_data(study.model),
         "top_links": study.top_links.to_dict("records"),
+        "notes": evidence_notes(study.top_links),
     }
     if study.comparison is not None:
         tree["comparison"] = study.comparison.to_frame().to_dict("records")
@@ -71,12 +80,15 @@ def _link_lines(grid: Grid | None, links: pd.DataFrame) -> list[str]:
     if links.empty:
         return ["No link between two lines is listed."]
     name = str if grid is None else grid.branch_label
-    figures = links.loc[:, "value":].rename(columns={"value": "probability", "shed_mw": "shed MW"})
+    figures = links.loc[:, "value":].rename(columns=_HEADINGS)
     rows = [
         (f"{name(source)} -> {name(target)}", *values)
-        for source, target, values in zip(links.source, links.target, figures.values, strict=True)
+        for source, target, values in zip(
+            links.source, links.target, figures.itertuples(index=False), strict=True
+        )
     ]
-    return ["Links to block:", *table(["line -> line", *figures.columns], rows)]
+    listed = table(["line -> line", *figures.columns], rows)
+    return ["Links to block:", *listed, *evidence_notes(links)]
 
 
 def _comparison_lines(result: Comparison) -> list[str]:
