@@ -50,7 +50,9 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _add_design(parser: _Parser) -> None:
-    add_input(parser, "problem", help="a table of inputs: name, low, high, perhaps distribution")
+    add_input(
+        parser, "problem", help="a table of inputs: name, low, high, perhaps distribution and group"
+    )
     add_destination(parser, "file", help="where to write the design, as CSV")
     parser.add_argument("--blocks", type=int, default=1024, help=f"a power of two{_DEFAULT}")
     parser.add_argument("--seed", type=int, help="default: a fresh one")
@@ -100,7 +102,9 @@ def _add_sequences(parser: _Parser) -> None:
 def _sequences(args: argparse.Namespace) -> Output:
     factors, runs = read_layout(args.design)
     events = sensitivity.read_events(args.events, runs, **options.table_options(args))
-    accumulator = sensitivity.SequenceAccumulator(factors).add_runs(events.sequences)
+    accumulator = sensitivity.SequenceAccumulator(factors).add_runs(
+        events.sequences, second_order=False
+    )
     by = None if args.by is None else getattr(events, f"{args.by}s")
     if by == {}:
         raise InputError(f"--by {args.by} needs a filled column {args.by!r} in {args.events}")
@@ -119,7 +123,8 @@ def _outputs(args: argparse.Namespace) -> Output:
     factors, runs = read_layout(args.design)
     outputs = read_outputs(args.outputs, runs, **options.table_options(args))
     accumulator = sensitivity.SobolAccumulator(factors, outputs=list(outputs.columns))
-    return _sobol_output(args, accumulator.add_runs(outputs), per_output=not args.together)
+    accumulator.add_runs(outputs, second_order=False)
+    return _sobol_output(args, accumulator, per_output=not args.together)
 
 
 def _add_given_data(parser: _Parser) -> None:
@@ -135,8 +140,8 @@ def _given_data(args: argparse.Namespace) -> Output:
     names = checked_names("--outputs and --inputs", [*args.outputs, *(args.inputs or ())])
     samples = read_table(
         args.samples,
-        list(map(Column, names)),
-        others=None if args.inputs else "number",
+        [Column(name, "number" if name in args.outputs else "factor") for name in names],
+        others=None if args.inputs else "factor",
         **options.table_options(args),
     )
     inputs = samples.drop(columns=args.outputs)

@@ -12,6 +12,10 @@ from kernels.jit import Flags, Floats
 
 # Sums of squares of anything larger could overflow, and below its inverse they could vanish.
 _LARGEST = 1e140
+# A spread below this share of the values is what a few thousand roundings leave.
+_ROUNDING = 1e-12
+# Where terms cancel to 0, what is left is tiny and has only a few binary digits.
+_RESIDUE, _RESIDUE_BITS = 1e-9, 16
 
 
 class OutputTable(NamedTuple):
@@ -36,10 +40,26 @@ def output_table(y: Any, names: Any, n_runs: int) -> OutputTable:
         given = getattr(y, "columns", None) if names is None else names
         names = output_names(given, values.shape[1:])
     values = values.reshape(n_runs, -1)
-    is_constant = np.ptp(values, axis=0) < 1 / _LARGEST
-    if is_constant.any():
-        warn_of_constant(names, is_constant, counted(n_runs, "run"))
-    return OutputTable(values, names, is_constant)
+    constant = is_constant(values)
+    if constant.any():
+        warn_of_constant(names, constant, counted(n_runs, "run"))
+    return OutputTable(values, names, constant)
+
+
+def is_constant(values: Floats) -> Flags:
+    """Which columns vary by no more than rounding."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    size = np.maximum(-low, high)
+    constant = high - low < np.maximum(_ROUNDING * size, 1 / _LARGEST)
+    tiny = np.flatnonzero(~constant & (size < _RESIDUE))
+    digits = np.ldexp(values[:, tiny], _RESIDUE_BITS - np.frexp(size[tiny])[1])
+    constant[tiny] = (digits % 1 == 0).all(axis=0)
+    return constant
+
+
+def may_be_rounding(deviation: Floats, mean: Floats) -> Flags:
+    """A quick test that every output passes for which `is_constant` holds."""
+    return deviation <= np.maximum(_ROUNDING * np.abs(mean), _RESIDUE)
 
 
 def real_array(name: str, values: Any) -> Floats:

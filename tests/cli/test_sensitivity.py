@@ -1,5 +1,7 @@
 import json
 import re
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,8 @@ def indices_of(cli, *arguments):
 def test_design(cli, tmp_path):
     (tmp_path / "problem.csv").write_text(PROBLEM)
     answer = cli("sensitivity", "design", "problem.csv", "new.csv", "--blocks", 32, "--seed", 0)
-    assert answer == (0, "Wrote 160 runs in 32 blocks, with seed 0.\n", "")
+    assert answer[::2] == (0, "")
+    assert answer[1].startswith("Wrote 160 runs in 32 blocks, with seed 0.\n\nRead 3 rows of")
     assert (tmp_path / "new.csv").read_text() == (tmp_path / "design.csv").read_text()
 
 
@@ -39,6 +42,43 @@ def test_a_row_of_totals_is_no_input(cli, tmp_path, last, status):
     answer = cli("sensitivity", "design", "problem.csv", "new.csv", "--blocks", 2)
     assert answer[0] == status
     assert ("the table: line 5: this is the sum" in answer[2]) == (status == 2)
+
+
+def designed(cli, problem):
+    Path("problem.csv").write_text(problem)
+    status, _, err = cli("sensitivity", "design", "problem.csv", "design.csv", "--seed", 0)
+    return err if status else pd.read_csv("design.csv")
+
+
+def test_groups_from_the_problem_to_the_indices(cli):
+    runs = designed(cli, "name,low,high,group\nload,0,1,w\nprice,0,1,\nwind,0,1,w\n")
+    runs[["run"]].assign(y=runs.load - runs.wind + runs.price).to_csv("y.csv", index=False)
+    found = indices_of(cli, "outputs", "design.csv", "y.csv")
+    assert found["factor"].tolist() == ["load + wind", "price"]
+    assert_allclose(found["total"], [2 / 3, 1 / 3], atol=0.01)
+
+
+def test_distributions(cli):
+    header = "name,distribution,low,high,mean,std,peak\n"
+    runs = designed(cli, header + "a,Normal,,,5,2,\nb,triang,1,7,,,4\nc,truncnorm,0,99,0,1,")
+    assert_allclose([*runs[["a", "b", "c"]].mean(), runs.a.std()], [5, 4, 0.798, 2], atol=0.01)
+    assert "line 2: triang needs a number for 'peak'" in designed(cli, header + "b,triang,1,7")
+    assert "use truncnorm" in designed(cli, header + "a,norm,0,9,5,2")
+    with warnings.catch_warnings(action="always"):
+        runs = designed(cli, "name,low,high,distribution\nload,1,2,norm")
+    assert_allclose([runs.load.mean(), runs.load.std()], [1, 2], atol=0.01)
+
+
+def test_given_data_with_a_category(cli):
+    u, season = np.random.default_rng(0).random(400), np.resize(["summer", "winter"], 400)
+    samples = pd.DataFrame({"season": season, "u": u, "y": u + 3 * (season == "winter")})
+    command = "given-data", "s.csv", "--outputs", "y"
+    samples.to_csv("s.csv", index=False)
+    assert_allclose(indices_of(cli, *command)["first_order"][0], 27 / 28, atol=0.01)
+    samples.assign(u=["1.2x", *u[1:]]).to_csv("s.csv", index=False)
+    assert "line 2: u '1.2x' is not a number" in cli("sensitivity", *command)[2]
+    samples.assign(u=[f"case {x}" for x in u]).to_csv("s.csv", index=False)
+    assert "too many for a category" in cli("sensitivity", *command)[2]
 
 
 def test_sequences(cli):

@@ -6,7 +6,7 @@ from SALib.analyze import sobol as salib
 
 from cascade import CascadeWarning, InputError
 from cascade.sensitivity import SobolAccumulator, sobol, sobol_design
-from cascade.sensitivity.indices.results import numeric
+from cascade.sensitivity.indices import numeric
 from tests.naive import sensitivity as naive
 from tests.sensitivity.samples import ISHIGAMI, ishigami, resampled_blocks, split
 

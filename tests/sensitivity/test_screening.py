@@ -36,6 +36,18 @@ def test_a_linear_model_with_groups_and_two_outputs():
     assert repr(indices) == "MorrisIndices(2 factors, 2 outputs, 5 trajectories)"
 
 
+def test_opposite_effects_do_not_hide_a_group():
+    problem = {"names": ["load", "wind"], "bounds": [[0, 1]] * 2, "groups": ["weather"] * 2}
+    design = morris_design(problem, 1000, seed=0)
+    indices = morris(design, design.samples @ [1, -1])
+    assert_allclose(indices.mu_star, 1, atol=0.1)
+    assert_allclose([indices.mu, indices.sigma], 0, atol=1e-12)
+    few = morris_design(problem, 2, seed=0)
+    assert_array_equal(few.samples, design.samples[:4])
+    with pytest.warns(CascadeWarning, match="more trajectories than its 2 inputs"):
+        assert np.isnan(morris(few, few.samples[:, 0]).mu).all()
+
+
 def test_unbounded_inputs_stay_finite():
     problem = {"names": ["x"], "bounds": [[0, 1]], "dists": ["norm"]}
     values = np.unique(morris_design(problem, 20, seed=0).samples)

@@ -112,9 +112,13 @@ class MorrisDesign(Design):
     """Trajectories of K + 1 runs, along which the K factors move one at a time."""
 
     levels: int
-    # By trajectory and factor:
-    _move: Ints  # when it moves
-    _step: Floats  # by which share of its range, with the sign
+    _move: Ints  # by trajectory and factor: when it moves
+    _step: Floats  # by trajectory and input: by which share of its range, with the sign
+
+    def _identity(self) -> dict[str, Any]:
+        # A checkpoint of runs in which a group's inputs all moved one way is of another design.
+        has_groups = len(self.factors) < len(self.names)
+        return super()._identity() | ({"directions": "by input"} if has_groups else {})
 
 
 def sobol_design(
@@ -163,7 +167,7 @@ def morris_design(
     """Random one-at-a-time trajectories (Morris, 1991), in SALib's order.
 
     Args:
-        problem: As for `sobol_design`. The inputs of a group move together, the same way.
+        problem: As for `sobol_design`. The inputs of a group move at once, each its own way.
         levels: How many values each input takes; an even number. A step crosses half of them.
     """
     checked, seed = Problem.from_dict(problem), checked_seed(seed)
@@ -176,11 +180,13 @@ def morris_design(
     # SALib's sampler multiplies K x K matrices per trajectory: too slow for a large grid's loads.
     draws = np.random.default_rng(seed).random((trajectories, 2 * n_factor + n_input))
     move = np.argsort(draws[:, :n_factor], axis=1)
-    rises = draws[:, n_factor : 2 * n_factor] < 0.5
     lower = np.floor(draws[:, None, 2 * n_factor :] * half)
     factor = checked.membership.argmax(axis=0)
+    rises = draws[:, n_factor + factor] < 0.5
+    if n_factor < n_input:  # Or opposite effects within a group would always cancel.
+        rises = np.random.default_rng([seed, 1]).random((trajectories, n_input)) < 0.5
     has_moved = np.arange(n_factor + 1)[:, None] > move[:, None, factor]
-    level = (lower + half * (has_moved == rises[:, None, factor])).reshape(-1, n_input)
+    level = (lower + half * (has_moved == rises[:, None])).reshape(-1, n_input)
     unit = np.where(checked.is_unbounded, (level + 0.5) / levels, level / (levels - 1))
     step = np.where(rises, half, -half) / (levels - 1)
     return MorrisDesign(checked, checked.scale(unit), seed, int(levels), move, step)

@@ -10,8 +10,13 @@ from cascade.errors import InputError, counted, listing
 from cascade.io.store import Storable, Tree
 from cascade.sensitivity.designs.problem import Problem
 from cascade.sensitivity.designs.sampling import SobolDesign, sobol_design
+from cascade.sensitivity.indices.second_order import (
+    BLOCKS_TO_CHECK,
+    looks_second_order,
+    without_second_order,
+)
 from cascade.sensitivity.labels import Names, checked_names, length
-from kernels.jit import Ints
+from kernels.jit import Floats, Ints
 
 
 class BlockAccumulator(Storable):
@@ -34,23 +39,35 @@ class BlockAccumulator(Storable):
         """How many blocks it holds."""
         return self._n_blocks
 
-    def add_runs(self, outputs: Any, design: SobolDesign | None = None) -> Self:
-        """Add the outputs of whole blocks, one per run, in the order of a design's rows.
+    def add_runs(
+        self, outputs: Any, design: SobolDesign | None = None, *, second_order: bool | None = None
+    ) -> Self:
+        """Add the outputs of whole blocks.
 
-        With the `design`, blocks that are here already are refused, and `next_design` works.
+        Args:
+            outputs: One per run, in the order of a design's rows.
+            design: With it, blocks that are here already are refused, and `next_design` works.
+            second_order: Whether they are those of SALib's default sample, with 2 K + 2 runs a
+                block for K factors. Its K runs for second-order indices are then left out. If
+                neither this nor a design is given, outputs that look so are refused.
+
+        Returns:
+            This accumulator.
         """
-        n_runs, per_block = length("the outputs", outputs), len(self._factors) + 2
+        length("the outputs", outputs)
+        if second_order is None and design is None:
+            self._refuse_second_order(outputs)
+        elif second_order is not None and checks.flag("second_order", second_order):
+            self._require_whole_blocks(len(outputs), 2 * len(self._factors) + 2)
+            outputs = without_second_order(outputs, len(self._factors))
+        n_runs, per_block = len(outputs), len(self._factors) + 2
         if design is not None:
             self._check_design(design)
             if n_runs != design.n_runs:
                 raise InputError(
                     f"the design has {design.n_runs:,} runs, but there are {n_runs:,} outputs"
                 )
-        if n_runs % per_block:
-            raise InputError(
-                f"{counted(n_runs, 'output')} do not fill whole blocks: with "
-                f"{counted(len(self._factors), 'factor')}, a block has {per_block} runs"
-            )
+        self._require_whole_blocks(n_runs, per_block)
         if n_runs:
             self._append(outputs)
         self._n_blocks += n_runs // per_block
@@ -82,6 +99,31 @@ class BlockAccumulator(Storable):
     def __repr__(self) -> str:
         size = f"{counted(len(self._factors), 'factor')}, {counted(self._n_blocks, 'block')}"
         return f"{type(self).__name__}({size})"
+
+    def _require_whole_blocks(self, n_runs: int, per_block: int) -> None:
+        if n_runs % per_block:
+            fits_salib = n_runs % (2 * len(self._factors) + 2) == 0
+            raise InputError(
+                f"{counted(n_runs, 'output')} do not fill whole blocks: with "
+                f"{counted(len(self._factors), 'factor')}, a block has {per_block} runs"
+                + ("; for SALib's default sample, pass second_order=True" if fits_salib else "")
+            )
+
+    def _refuse_second_order(self, outputs: Any) -> None:
+        n_factors = len(self._factors)
+        ours, theirs = n_factors + 2, 2 * n_factors + 2
+        if len(outputs) == 0 or len(outputs) % ours or len(outputs) % theirs:
+            return
+        if looks_second_order(self._as_numbers(outputs, BLOCKS_TO_CHECK * theirs), n_factors):
+            raise InputError(
+                f"the outputs come in blocks of {theirs} runs, as from SALib's default sample with "
+                f"second-order rows, and not of {ours}; pass second_order=True to leave those rows "
+                "out, or False if they have none"
+            )
+
+    def _as_numbers(self, outputs: Any, n_runs: int) -> Floats:
+        """A row of numbers that stands for each of the first runs."""
+        raise NotImplementedError
 
     def _append(self, outputs: Any) -> None:
         """Check and keep the outputs of whole blocks. After an error, nothing has changed."""

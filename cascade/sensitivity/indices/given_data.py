@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import InputError, counted
+from cascade.io.tables.layout import is_numeric
 from cascade.sensitivity.indices import plots
 from cascade.sensitivity.indices.results import FactorIndices
 from cascade.sensitivity.labels import checked_names, ranks
@@ -73,11 +74,13 @@ def given_data(
 
     Args:
         x: One row per sample and one column per input. A DataFrame's columns name the factors.
+            A column of text is a category, such as a season, and each of its words is a class.
         y: One output per sample, or a row of them. A DataFrame's columns name the outputs.
         classes: Into how many classes of equal size to sort the samples. By default the square
             root of their number, up to 64.
     """
-    inputs = real_array("x", x)
+    numbered, categories = _with_numbered_categories(x)
+    inputs = real_array("x", numbered)
     if inputs.ndim != 2 or len(inputs) < _LEAST_SAMPLES:
         raise InputError(
             f"x must have a column per input and at least {_LEAST_SAMPLES} rows, "
@@ -95,9 +98,34 @@ def given_data(
     centred = table.values - table.values[0]  # exact, even where the mean dwarfs the spread
     centred -= centred.mean(axis=0)
     squares = np.where(table.is_constant, np.nan, np.einsum("ij,ij->j", centred, centred))
-    shares = [_first_order(_classify(column, classes), centred, squares) for column in inputs.T]
+    shares = []
+    for place, (name, column) in enumerate(zip(names, inputs.T, strict=True)):
+        if place in categories and column.max() >= n_samples // 2:
+            raise InputError(
+                f"input {name!r} has {int(column.max()) + 1:,} different words in {n_samples:,} "
+                "samples, which are too many for a category; leave it out"
+            )
+        labels = _classify(column, n_samples if place in categories else classes)
+        shares.append(_first_order(labels, centred, squares))
     first_order = table.shaped(np.column_stack(shares))
     return GivenDataIndices(names, table.names, first_order, n_samples, classes)
+
+
+def _with_numbered_categories(x: Any) -> tuple[Any, set[int]]:
+    """`x` with its columns of text numbered from 0, and the places of those."""
+    import pandas as pd
+
+    if not isinstance(x, pd.DataFrame):
+        return x, set()
+    numbered, places = x.copy(deep=False), set()
+    for place, (_, column) in enumerate(x.items()):
+        if column.dtype.kind != "O":
+            continue
+        codes, words = pd.factorize(column)
+        if all(isinstance(word, str) and not is_numeric(word) for word in words):
+            numbered.isetitem(place, np.where(codes < 0, np.nan, codes))
+            places.add(place)
+    return numbered, places
 
 
 def _classify(values: Floats, classes: int) -> Ints:

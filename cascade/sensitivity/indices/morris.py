@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
-from cascade.errors import counted
+from cascade.errors import counted, warn
 from cascade.sensitivity.designs.sampling import MorrisDesign
 from cascade.sensitivity.indices import plots
 from cascade.sensitivity.indices.results import FactorIndices
@@ -30,7 +30,8 @@ class MorrisIndices(FactorIndices):
     They are NaN, after a warning, for a constant output.
 
     Attributes:
-        mu: Their mean, whose sign tells which way a factor acts.
+        mu: Their mean, whose sign tells which way a factor acts. For a group, the sum of
+            those of its inputs.
         mu_star: The mean of their magnitudes.
         sigma: Their standard deviation, which shows interactions and curvature.
     """
@@ -73,13 +74,35 @@ def morris(
     table = output_table(y, outputs, design.n_runs)
     n_trajectories, n_factors = design._move.shape
     changes = np.diff(table.values.reshape(n_trajectories, n_factors + 1, -1), axis=1)
-    effects = np.take_along_axis(changes, design._move[..., None], axis=1) / design._step[..., None]
+    changes = np.take_along_axis(changes, design._move[..., None], axis=1)
+    membership = design._problem.membership
+    effects = changes / design._step[:, membership.argmax(axis=1), None]
     effects[..., table.is_constant] = np.nan
+    mu, sigma = effects.mean(axis=0), effects.std(axis=0, ddof=1)
+    for group in np.flatnonzero(membership.sum(axis=1) > 1):
+        steps = design._step[:, membership[group]]
+        mu[group], sigma[group] = _of_group(design.factors[group], steps, changes[:, group])
+    mu[:, table.is_constant] = sigma[:, table.is_constant] = np.nan
     return MorrisIndices(
         factors=design.factors,
         outputs=table.names,
-        mu=table.shaped(effects.mean(axis=0).T),
+        mu=table.shaped(mu.T),
         mu_star=table.shaped(np.abs(effects).mean(axis=0).T),
-        sigma=table.shaped(effects.std(axis=0, ddof=1).T),
+        sigma=table.shaped(sigma.T),
         n_trajectories=n_trajectories,
     )
+
+
+def _of_group(name: str, steps: Floats, changes: Floats) -> Floats:
+    """`mu` and `sigma` by output, from a fit of the changes to the steps of the group's inputs."""
+    n_trajectories, n_inputs = steps.shape
+    slopes, _, rank, _ = np.linalg.lstsq(steps, changes, rcond=None)
+    if rank < n_inputs or n_trajectories == n_inputs:
+        warn(
+            f"group {name!r} has a mu_star, but NaN for mu and sigma: those need more trajectories "
+            f"than its {n_inputs:,} inputs, and best twice as many"
+        )
+        return np.full((2, changes.shape[1]), np.nan)
+    misfit = (changes - steps @ slopes) / abs(steps[0, 0])
+    sigma = np.sqrt(np.square(misfit).sum(axis=0) / (n_trajectories - n_inputs))
+    return np.array([slopes.sum(axis=0), sigma])

@@ -13,7 +13,13 @@ from cascade.sensitivity.indices.accumulators import BlockAccumulator
 from cascade.sensitivity.indices.results import SobolIndices
 from cascade.sensitivity.indices.sobol import CONFIDENCE, RESAMPLES, Views
 from cascade.sensitivity.labels import checked_names, length
-from cascade.sensitivity.outputs import check_finite, output_names, real_array
+from cascade.sensitivity.outputs import (
+    check_finite,
+    is_constant,
+    may_be_rounding,
+    output_names,
+    real_array,
+)
 from kernels.jit import Floats
 from kernels.sensitivity.sobol import accumulate
 
@@ -21,6 +27,7 @@ from kernels.sensitivity.sobol import accumulate
 _CONSTANT_TOLERANCE = 1e-11
 # Outputs are taken a few at a time, which bounds the scratch.
 _TERMS_PER_PASS = 2**20
+_OUTPUTS_TO_CHECK = 64
 
 
 class SobolAccumulator(BlockAccumulator):
@@ -80,6 +87,12 @@ class SobolAccumulator(BlockAccumulator):
         history, resampled = np.split(np.asarray(summed)[None], [len(views.stops)], axis=-1)
         return views.result([views.estimate(history, resampled)], self._factors, None)
 
+    def _as_numbers(self, outputs: Any, n_runs: int) -> Floats:
+        runs = real_array("the outputs", outputs)[:n_runs]
+        check_finite("the outputs", runs, self._place)
+        runs = runs.reshape(len(runs), -1)
+        return runs[:, :: -(-runs.shape[1] // _OUTPUTS_TO_CHECK)]
+
     def _append(self, outputs: Any) -> None:
         self._keep(real_array("the outputs", outputs).copy())
 
@@ -96,7 +109,7 @@ class SobolAccumulator(BlockAccumulator):
     @classmethod
     def _from_stored(cls, tree: Tree) -> Self:
         accumulator = cls(tree["factors"], outputs=tree["output_names"])
-        return accumulator.add_runs(tree["outputs"])._restore_designs(tree)
+        return accumulator.add_runs(tree["outputs"], second_order=False)._restore_designs(tree)
 
     def _keep(self, runs: Floats) -> None:
         check_finite("the outputs", runs, self._place)
@@ -160,7 +173,14 @@ def _variances(values: Floats, views: Views) -> Iterator[tuple[Floats, Floats]]:
         # All resamples of all these outputs are one matrix product.
         resampled = terms.reshape(n_blocks, -1).T @ views.weights
         resampled = resampled.reshape(n_terms, len(centre), n_resamples).swapaxes(0, 1) / n_blocks
-        yield _with_variance(history), _with_variance(resampled)
+        history, resampled = _with_variance(history), _with_variance(resampled)
+        # Only the few outputs that hardly vary are worth another pass.
+        doubtful = np.flatnonzero(may_be_rounding(np.sqrt(history[:, 0, -1]), centre))
+        flat = doubtful[
+            is_constant(values[:, :, first + doubtful].reshape(n_blocks * (n_factors + 2), -1))
+        ]
+        history[flat] = resampled[flat] = 0.0
+        yield history, resampled
 
 
 def _recentred(means: Floats, n_factors: int) -> Floats:

@@ -1,8 +1,9 @@
 """Sobol indices of relay sequences (Leavy et al., eq. 22 to 24), without an indicator matrix."""
 
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple, Self
+from zlib import crc32
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from kernels.sensitivity import sequences as kernels
 
 # The resamples that share one pass over the events.
 _LANES = 16
+# To check the order of runs, relays are sorted into so many groups.
+_BUCKETS = 64
 
 
 class _Events(NamedTuple):
@@ -60,7 +63,9 @@ class SequenceAccumulator(BlockAccumulator):
     def add(self, a: Any, b: Any, ab: Any) -> Self:
         """Add N blocks: N sequences for A, N for B, and for each factor N for AB."""
         self._check_lengths(a, b, ab)
-        return self.add_runs(list(chain.from_iterable(zip(a, *ab, b, strict=True))))
+        return self.add_runs(
+            list(chain.from_iterable(zip(a, *ab, b, strict=True))), second_order=False
+        )
 
     def indices(
         self,
@@ -94,6 +99,13 @@ class SequenceAccumulator(BlockAccumulator):
             for group in range(len(names) if names else 1)
         ]
         return views.result(parts, self._factors, names)
+
+    def _as_numbers(self, outputs: Any, n_runs: int) -> Floats:
+        rows = np.zeros((min(n_runs, len(outputs)), _BUCKETS))
+        for run, sequence in enumerate(islice(outputs, n_runs)):
+            for relay in self._as_list(run, sequence):
+                rows[run, crc32(str(relay).encode(errors="replace")) % _BUCKETS] = 1
+        return rows
 
     def _append(self, outputs: Any) -> None:
         known = len(self._codes)
@@ -145,7 +157,7 @@ class SequenceAccumulator(BlockAccumulator):
         if start[-1] != len(events):
             raise InputError("the lengths of its sequences do not match its events")
         runs = [events[first:end] for first, end in pairwise(start.tolist())]
-        return cls(tree["factors"]).add_runs(runs)._restore_designs(tree)
+        return cls(tree["factors"]).add_runs(runs, second_order=False)._restore_designs(tree)
 
     def _events(self) -> _Events:
         if len(self._parts) > 1:
