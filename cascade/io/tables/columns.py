@@ -50,17 +50,17 @@ class Column:
     at_least: float = -math.inf
     at_most: float = math.inf
 
-    def places(self, headings: Sequence[object]) -> list[int]:
-        """Where its preferred heading is in a header."""
-        keys = [heading_key(heading) for heading in headings]
-        bare = [_bare_key(str(heading)) for heading in headings] if self.loose else []
+    def places(self, keys: Sequence[object]) -> list[int]:
+        """Where its preferred heading is among a header's cells, or their `heading_key`s."""
+        bare = [_bare_key(str(heading)) for heading in keys] if self.loose else []
+        spellings = list(map(heading_key, keys)), bare
         names = self.name, *self.aliases
         # After a prefix, a single word says too little: "In Time" is no "time".
         phrases = tuple(heading_key(name) for name in names if " " in name)
         return (
-            _first_match(names, keys, bare)
+            _first_match(names, *spellings)
             or [place for place, key in enumerate(bare) if key.endswith(phrases)]
-            or _first_match(self.fallbacks, keys, bare)
+            or _first_match(self.fallbacks, *spellings)
         )
 
     def describe(self) -> str:

@@ -36,9 +36,19 @@ class _Cell(NamedTuple):
     column: Column
 
 
-def read_table(source: TableSource, columns: Sequence[Column], **options: Any) -> pd.DataFrame:
+def read_table(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    others: Kind | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
     """`read_with_account`, for a caller that uses every row and column."""
-    return read_with_account(source, columns, **options)[0]
+    text: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    return read_with_account(source, columns, others=others, day_first=day_first, **text)[0]
 
 
 def read_with_account(
