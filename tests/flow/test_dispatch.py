@@ -6,7 +6,7 @@ from pypower.api import ppoption, rundcopf
 
 import cascade
 from cascade import CascadeWarning, GridError, InputError, NumericalError
-from cascade.flow.dispatch import Dispatcher, limits, program
+from cascade.flow.dispatch import Dispatcher, curved, limits, program
 from tests.grids import make_grid, parallel_lines, random_grid
 from tests.naive.dispatch import least_cost
 
@@ -136,12 +136,27 @@ def test_solving_again_equals_a_new_dispatch_whatever_came_before():
         assert_secure(result.grid)
 
 
-@pytest.fixture
-def _give_up_early(monkeypatch):
-    monkeypatch.setitem(program._OPTIONS, "qp_iteration_limit", 3000)
+@pytest.mark.parametrize("name", ["case30pwl", "case24_ieee_rts"])
+def test_available_output_is_a_lower_maximum(name):
+    grid = cascade.load_grid(name)
+    units, dispatcher = grid.generators, Dispatcher(grid, secure=True)
+    for shares in np.random.default_rng(2).uniform(0, 1.6, (5, grid.n_generator)):
+        result = dispatcher.solve(available_mw=dict(enumerate(shares * units.max_mw)))
+        lowered = grid.with_generators(max_mw=np.minimum(shares, 1) * units.max_mw)
+        fresh = Dispatcher(lowered, secure=True).base
+        assert result.cost == pytest.approx(fresh.cost, rel=1e-7)
+        assert result.shed_mw.sum() == pytest.approx(fresh.shed_mw.sum())
+        assert result.grid.generators.max_mw == pytest.approx(lowered.generators.max_mw)
 
 
-@pytest.mark.usefixtures("_give_up_early")
+@pytest.fixture(params=["dual method", "HiGHS"])
+def _either_solver(request, monkeypatch):
+    if request.param == "HiGHS":
+        monkeypatch.setattr(curved, "_MOST_STEPS_PER_QUANTITY", 0)
+        monkeypatch.setitem(program._OPTIONS, "qp_iteration_limit", 3000)
+
+
+@pytest.mark.usefixtures("_either_solver")
 def test_quadratic_costs_shed_where_many_buses_would_do_and_leave_no_trace():
     grid = cascade.load_grid("case14")
     dispatcher, most_mw = Dispatcher(grid), grid.generators.max_mw
@@ -154,7 +169,7 @@ def test_quadratic_costs_shed_where_many_buses_would_do_and_leave_no_trace():
     assert forced.output_mw.sum() == pytest.approx(grid.total_load_mw)
 
 
-@pytest.mark.usefixtures("_give_up_early")
+@pytest.mark.usefixtures("_either_solver")
 def test_a_congested_grid_sheds_as_much_with_quadratic_costs_as_with_none():
     grid = cascade.load_grid("case30")
     grid = grid.with_buses(load_mw=3 * grid.buses.load_mw)
@@ -169,7 +184,8 @@ def test_an_unlimited_generator_serves_any_later_load():
         assert (*result.output_mw, *result.shed_mw) == pytest.approx([load_mw, 0, 0])
 
 
-def test_what_the_solver_cannot_take_is_not_left_out():
+def test_what_the_solver_cannot_take_is_not_left_out(monkeypatch):
+    monkeypatch.setattr(curved, "_MOST_STEPS_PER_QUANTITY", 0)
     steep = two_markets([(2, 0, 0, 3, 1e25, 0, 0)] * 2)
     for grid in two_markets().with_buses(load_mw=1e25), steep:
         with pytest.raises(NumericalError, match="too large for the solver"):
@@ -202,7 +218,9 @@ def test_bad_arguments_are_refused():
         Dispatcher(two_markets()).solve(load_mw=[1, 2, 3])
     with pytest.raises(InputError, match="cost_scale must be at least 0"):
         Dispatcher(two_markets()).solve(cost_scale=[1, -1])
-    with pytest.raises(NumericalError, match="phase shifters alone"):
+    with pytest.raises(InputError, match="available_mw must be at least 0"):
+        Dispatcher(two_markets()).solve(available_mw={1: -1})
+    with pytest.raises(NumericalError, match="phase shifters or DC lines alone"):
         cascade.dispatch(parallel_lines([60, 60]).with_branches(shift_deg=[30, 0]))
 
 

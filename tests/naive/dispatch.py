@@ -1,5 +1,7 @@
 """A dispatch with linear costs as one LP: a set of angles for every outage, and no factors."""
 
+from itertools import product
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -35,3 +37,18 @@ def least_cost(grid, prices, shed_price, secure):
     matrix = sparse.hstack([sparse.vstack([supply] * len(blocks)), sparse.block_diag(blocks)])
     costs = np.pad(costs, (0, len(bounds) - len(costs)))
     return linprog(costs, A_eq=matrix, b_eq=np.concatenate(targets), bounds=bounds).fun
+
+
+def cheapest_use(linear, quadratic, low, high, rows, row_low, row_high):
+    """The least cost of a tiny program, or None: try every choice of bounds to hold."""
+    normals = np.vstack([np.eye(len(linear)), rows])
+    bounds = np.array([np.append(low, row_low), np.append(high, row_high)])
+    costs = []
+    for sides in map(np.array, product((-1, 0, 1), repeat=len(normals))):
+        held = np.flatnonzero(sides >= 0)
+        zeros = np.zeros((len(held), len(held)))
+        matrix = np.block([[np.diag(2 * quadratic), normals[held].T], [normals[held], zeros]])
+        x = np.linalg.lstsq(matrix, np.append(-linear, bounds[sides[held], held]))[0][: len(linear)]
+        if (bounds[0] - 1e-9 <= normals @ x).all() and (normals @ x <= bounds[1] + 1e-9).all():
+            costs.append((linear + quadratic * x) @ x)
+    return min(costs, default=None)

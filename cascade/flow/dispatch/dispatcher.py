@@ -1,10 +1,13 @@
 """The dispatch itself: solve, add the limits that broke, and solve again."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
 from cascade.errors import InputError, NumericalError, counted, warn
+from cascade.flow.dispatch.curved import CurvedProgram
 from cascade.flow.dispatch.limits import FlowLimits, Limit
 from cascade.flow.dispatch.offers import NO_GENERATOR, Offers, emergency_offers, generator_offers
 from cascade.flow.dispatch.program import Program
@@ -72,12 +75,23 @@ class Dispatcher:
         self._converted_mw = dc_injection_mva(grid).real
         self._program = Program()
         self._base_limits: list[Limit] = []
-        self.base = self._solve(grid.buses.load_mw, self._offers, self._base_limits)
+        self.base = self._solve(grid, grid.buses.load_mw, self._offers, self._base_limits)
 
     def solve(
-        self, *, load_mw: ArrayLike | None = None, cost_scale: ArrayLike | None = None
+        self,
+        *,
+        load_mw: ArrayLike | None = None,
+        cost_scale: ArrayLike | None = None,
+        available_mw: Mapping[int, float] | None = None,
     ) -> Dispatch:
-        """Dispatch with these loads by bus row, and each generator's cost times `cost_scale`."""
+        """The dispatch of the same grid under other conditions.
+
+        Args:
+            load_mw: The load at each bus row.
+            cost_scale: A factor on the cost of each generator row.
+            available_mw: From generator rows to the most that each can give. It lowers their
+                limits, and never raises them.
+        """
         grid = self._grid
         loads_mw = grid.buses.load_mw
         if load_mw is not None:
@@ -88,7 +102,19 @@ class Dispatcher:
             if (scale < 0).any():
                 raise InputError(f"cost_scale must be at least 0, not {scale.min():g}")
             offers = offers.scaled(scale)
-        return self._solve(loads_mw, offers, self._base_limits.copy())
+        if available_mw is not None:
+            checks.instance("available_mw", available_mw, Mapping, "map generator rows to MW")
+            rows = checks.rows("generator", [*available_mw], grid.n_generator)
+            most_mw = np.full(grid.n_generator, np.inf)
+            most_mw[rows] = checks.one_each("available_mw", [*available_mw.values()], len(rows))
+            if (most_mw < 0).any():
+                raise InputError(f"available_mw must be at least 0, not {most_mw.min():g}")
+            offers = offers.capped(most_mw)
+            grid = grid.with_generators(
+                min_mw=np.minimum(grid.generators.min_mw, most_mw),
+                max_mw=np.minimum(grid.generators.max_mw, most_mw),
+            )
+        return self._solve(grid, loads_mw, offers, self._base_limits.copy())
 
     def _offers_for(self, load_mw: Floats) -> Offers:
         """What stands in for an infinite limit fits the grid's own load, and not any other."""
@@ -99,8 +125,9 @@ class Dispatcher:
                 return generator_offers(grid.with_buses(load_mw=load_mw))
         return self._offers
 
-    def _solve(self, load_mw: Floats, regular: Offers, imposed: list[Limit]) -> Dispatch:
-        grid = self._grid
+    def _solve(
+        self, grid: Grid, load_mw: Floats, regular: Offers, imposed: list[Limit]
+    ) -> Dispatch:
         demand_mw = (load_mw + grid.buses.shunt_mw) * grid.active_buses
         offers, solution = regular, None
         if self._shed_price is None:
@@ -128,17 +155,23 @@ class Dispatcher:
             _load_mw=load_mw,
         )
 
+    def _start(self, offers: Offers) -> Program | CurvedProgram:
+        if offers.quadratic.any():
+            return CurvedProgram(offers)
+        self._program.start(offers)
+        return self._program
+
     def _optimise(
         self, offers: Offers, demand_mw: Floats, imposed: list[Limit]
     ) -> tuple[Floats, Floats] | None:
         """The MW of each offer and the flows, if feasible. Adds the limits needed to `imposed`."""
-        program, limits = self._program, self._limits
+        limits = self._limits
         demand_mw = demand_mw - self._converted_mw
         island_mw = sum_by(limits.island, demand_mw)
         supplied = np.unique(limits.island[offers.bus_row])
         if np.delete(island_mw, supplied).any():
             return None
-        program.start(offers)
+        program = self._start(offers)
         balances = supplied[:, None] == limits.island[offers.bus_row]
         program.constrain(balances.astype(float), island_mw[supplied], island_mw[supplied])
         fixed_mw, added = limits.flows_mw(-demand_mw), imposed

@@ -69,26 +69,28 @@ class FlowLimits:
         self, limits: list[Limit], bus_rows: Ints, fixed_mw: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Coefficients and bounds for injections at `bus_rows`, on top of the flows `fixed_mw`."""
+        self._find_shares({row for limit in limits for row in limit})
         coefficients = np.empty((len(limits), len(bus_rows)))
         offset_mw, limit_mw = np.empty((2, len(limits)))
         for i, (branch, outage) in enumerate(limits):
-            coefficients[i], offset_mw[i] = self._ptdf(branch)[bus_rows], fixed_mw[branch]
+            coefficients[i], offset_mw[i] = self._shares[branch][bus_rows], fixed_mw[branch]
             limit_mw[i] = self._normal_mw[branch]
             if outage != NO_OUTAGE:
                 factor = self._lodf(branch, outage)
-                coefficients[i] += factor * self._ptdf(outage)[bus_rows]
+                coefficients[i] += factor * self._shares[outage][bus_rows]
                 offset_mw[i] += factor * fixed_mw[outage]
                 limit_mw[i] = self._grid.limit_mw[branch]
         return coefficients, -limit_mw - offset_mw, limit_mw - offset_mw
 
-    def _ptdf(self, branch: int) -> Floats:
-        if branch not in self._shares:
-            self._shares[branch] = ptdf(self._grid, branches=[branch], threads=1)[0]
-        return self._shares[branch]
+    def _find_shares(self, branches: set[int]) -> None:
+        """Keep the PTDF rows of these branches."""
+        if new := sorted(branches - self._shares.keys() - {NO_OUTAGE}):
+            shares = np.ascontiguousarray(ptdf(self._grid, branches=new, threads=1))
+            self._shares.update(zip(new, shares, strict=True))
 
     def _lodf(self, branch: int, outage: int) -> float:
         one, other = self._grid.from_row[outage], self._grid.to_row[outage]
-        watched, lost = self._ptdf(branch), self._ptdf(outage)
+        watched, lost = self._shares[branch], self._shares[outage]
         return float((watched[one] - watched[other]) / (1 - lost[one] + lost[other]))
 
     def _factor_blocks(self) -> Iterator[tuple[Ints, Floats]]:

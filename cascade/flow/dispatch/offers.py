@@ -45,6 +45,15 @@ class Offers(NamedTuple):
             quadratic=self.quadratic * scale,
         )
 
+    def capped(self, most_mw: Floats) -> Self:
+        """With no generator above this output. A generator's stretches follow one another."""
+        before_mw = np.cumsum(self.high_mw) - self.high_mw
+        first = np.searchsorted(self.generator, self.generator)
+        left_mw = np.maximum(most_mw[self.generator] - (before_mw - before_mw[first]), 0.0)
+        return self._replace(
+            low_mw=np.minimum(self.low_mw, left_mw), high_mw=np.minimum(self.high_mw, left_mw)
+        )
+
     def joined(self, other: "Offers") -> "Offers":
         return Offers._make(map(np.concatenate, zip(self, other, strict=True)))
 

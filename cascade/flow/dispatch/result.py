@@ -43,11 +43,7 @@ class Dispatch(Result):
     def grid(self) -> Grid:
         """The grid as dispatched: these outputs, and the load that is served."""
         given, generators = self._given, self._given.generators
-        demand_mw = self._load_mw + given.buses.shunt_mw
-        shed_share = np.divide(
-            self.shed_mw, demand_mw, out=np.zeros(given.n_bus), where=self.shed_mw != 0
-        )
-        served, running = 1 - shed_share, given.active_generators
+        served, running = self._served, given.active_generators
         case_mw = given.buses.load_mw  # Another load than the case's keeps its power factor.
         scale = np.divide(self._load_mw, case_mw, out=np.ones(given.n_bus), where=case_mw != 0)
         grid = given.with_buses(
@@ -67,6 +63,12 @@ class Dispatch(Result):
         columns = ["bus", "output_mw", "min_mw", "max_mw"]
         texts = generator_texts(self._given, np.arange(len(generators)))
         return generators[columns].assign(**texts).rename_axis("generator").reset_index()
+
+    @property
+    def _served(self) -> Floats:
+        """The share of each bus row's demand that is not shed."""
+        demand_mw, shed_mw = self._load_mw + self._given.buses.shunt_mw, self.shed_mw
+        return 1 - np.divide(shed_mw, demand_mw, out=np.zeros(len(shed_mw)), where=shed_mw != 0)
 
     def _summary(self) -> str:
         shed_mw = np.maximum(self.shed_mw, 0).sum()
