@@ -1,5 +1,7 @@
 """The distance between branches (Clarfeld and others, equations 12 and 13)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,6 +39,11 @@ def branch_distance_km(grid: Grid, one: ArrayLike, other: ArrayLike) -> Floats:
     u, v = (
         [points_km[end[rows]] for end in (grid.from_row, grid.to_row)] for rows in (first, second)
     )
+    return segment_distance_km(u, v)
+
+
+def segment_distance_km(u: Sequence[Floats], v: Sequence[Floats]) -> Floats:
+    """The same for any segments, each given by the points at its two ends."""
     from_u = _to_segment_km(u[0], *v) + _to_segment_km(u[1], *v)
     from_v = _to_segment_km(v[0], *u) + _to_segment_km(v[1], *u)
     return (from_u + from_v) / 4

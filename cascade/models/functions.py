@@ -14,6 +14,8 @@ from cascade.io.store import fingerprint
 from cascade.jobs import function_name
 from cascade.jobs.checkpoints import FUNCTION_SETTINGS
 from cascade.jobs.runner import stop_if_cancelled
+from cascade.models.element_model import ElementModel
+from cascade.models.elements import Elements, Include
 from cascade.models.interface import CascadeModel
 from cascade.models.outage_sets import OutageSets
 from kernels.jit import Ints
@@ -25,9 +27,21 @@ AnySimulator = CascadeModel | ShedFunction
 
 
 def as_model(
-    simulator: AnySimulator, n_branch: int | None = None, blackout_mw: float | None = None
+    simulator: AnySimulator,
+    n_branch: int | None = None,
+    blackout_mw: float | None = None,
+    include: Include = (),
+    groups: Any = None,
 ) -> CascadeModel:
-    """Whichever kind of simulator the user gave."""
+    """Whichever kind of simulator the user gave, for sets of the elements that are to fail."""
+    model = _checked_model(simulator, n_branch, blackout_mw)
+    elements = Elements(model.grid or model._n_branch, include=include, groups=groups)
+    return model if elements.branches_only else ElementModel(model, elements)
+
+
+def _checked_model(
+    simulator: AnySimulator, n_branch: int | None, blackout_mw: float | None
+) -> CascadeModel:
     if isinstance(simulator, CascadeModel):
         if n_branch is not None or blackout_mw is not None:
             raise InputError(

@@ -20,6 +20,7 @@ from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
 from cascade.jobs.runner import Worker, stop_if_cancelled, thread_count
 from cascade.models.aftermath import Aftermath
 from cascade.models.catalogue import NAMES
+from cascade.models.elements import Elements
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.runs import Runs
 from cascade.models.shortcuts import Shortcuts
@@ -135,8 +136,13 @@ class CascadeModel(ABC):
         return self.grid.n_branch
 
     @property
+    def _elements(self) -> Elements:
+        """What the numbers in the sets of a search stand for."""
+        return Elements(self.grid or self._n_branch)
+
+    @property
     def _candidates(self) -> Ints:
-        """The rows of the branches that can fail."""
+        """The elements that can fail."""
         return np.flatnonzero(self.grid.active_branches)
 
     @property
@@ -160,7 +166,7 @@ class CascadeModel(ABC):
         return Outcomes(np.full(end - first, SETTLED, np.uint8), shed_mw, trips)
 
     def _shed_mw(self, sets: Ints) -> Floats:
-        """On this thread, the load shed by each row of `sets`, which are ascending."""
+        """On this thread, the load shed by each row of `sets`, which are ascending elements."""
         flat = OutageSets(np.arange(len(sets) + 1) * sets.shape[1], sets.flatten())
         return self._outcomes(flat, 0, len(sets)).shed_mw
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from cascade.grid import Grid
+from cascade.models.elements import Elements
 from kernels.jit import Floats, Ints
 from kernels.risk.chemistry import Memo, Plan, Trials
 from kernels.sensitivity.loads import Contingencies, Tallies
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Extensions(NamedTuple):
-    """Sets of one more branch than their stems, and what they shed."""
+    """Sets of one more element than their stems, and what they shed."""
 
     stem: Ints  # the row of the stem that each extends
     sets: Ints  # ascending
@@ -25,7 +26,7 @@ class Extensions(NamedTuple):
     simulations: int
 
 
-# From stems, and where in the order of the branches the additions to each start.
+# From stems, and where in the order of the elements the additions to each start.
 Extend = Callable[[Ints, Ints], Extensions]
 RunList = Callable[[Sequence["Dispatch"]], Tallies]
 
@@ -33,14 +34,17 @@ RunList = Callable[[Sequence["Dispatch"]], Tallies]
 class Shortcuts(Protocol):
     """A compiled search loop, and screens that prove outage sets harmless."""
 
+    def for_elements(self, elements: Elements) -> Shortcuts:
+        """The same for sets of these elements, where this is for sets of branches."""
+
     def run_trials(self, plan: Plan, trials: Trials, memo: Memo) -> None:
         """Take Random Chemistry trials to their end."""
 
     def search_seconds(self, k: int, n_stems: int, n_sets: int) -> float:
         """Roughly how long one thread takes to extend these stems to so many sets of size `k`."""
 
-    def search_order(self, branches: Ints, threads: int) -> Ints:
-        """Build the screens, and put the branches in the order that `extender` needs."""
+    def search_order(self, elements: Ints, threads: int) -> Ints:
+        """Build the screens, and put the elements in the order that `extender` needs."""
 
     def extender(self, order: Ints, skipped_pair_keys: Ints, keep_stressed: bool) -> Extend:
         """For one thread: finds the extensions that black out, or that overload a branch."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -73,11 +73,17 @@ def risk_curves(frame: pd.DataFrame, against: str, ax: Axes | None) -> Axes:
 
 
 def branch_bars(grid: Grid | None, share: Floats, ax: Axes | None) -> Axes:
-    """The largest shares of the risk."""
+    """The branches with the largest shares of the risk."""
+    return share_bars(share, str if grid is None else grid.branch_label, "Branch", ax)
+
+
+def share_bars(share: Floats, label: Callable[[int], str], what: str, ax: Axes | None) -> Axes:
+    """The largest shares of the risk, each under the label of its place in `share`."""
     ax, rows = axes(ax), np.argsort(-share, kind="stable")[: min(_BARS, np.count_nonzero(share))]
-    labels = [str(row) if grid is None else grid.branch_label(row) for row in rows[::-1]]
+    # A pair of dollar signs in a user's name would be read as a formula.
+    labels = [label(row).replace("$", r"\$") for row in rows[::-1]]
     ax.barh(labels, 100 * share[rows[::-1]])
-    ax.set(xlabel="Share of the risk (%)", ylabel="Branch")
+    ax.set(xlabel="Share of the risk (%)", ylabel=what)
     return ax
 
 

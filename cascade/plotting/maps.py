@@ -9,7 +9,7 @@ import numpy as np
 from cascade.grid import Grid
 from cascade.grid.distances import coordinates_of
 from cascade.plotting import axes
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,9 +19,18 @@ _COLOUR_RANGE = 1e3
 
 
 def branch_map(
-    grid: Grid, values: Floats, label: str, ax: Axes | None, *, log: bool = False
+    grid: Grid,
+    values: Floats,
+    label: str,
+    ax: Axes | None,
+    *,
+    log: bool = False,
+    spans: Ints | None = None,
 ) -> Axes:
-    """The branches in service, to scale, coloured by their values. Those with 0 stay grey."""
+    """The branches in service, to scale, coloured by their values. Those with 0 stay grey.
+
+    Values of other things than branches need `spans`: the two bus rows between which each lies.
+    """
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize
 
@@ -39,6 +48,8 @@ def branch_map(
     if not values.any():
         return ax
 
+    if spans is not None:
+        ends = points[spans.T]
     rows = np.argsort(values, kind="stable")[-np.count_nonzero(values) :]  # the largest on top
     ends, shown, most = ends[rows], values[rows], values.max()
     # The linear scale starts below 0, since the first colours are too pale to see.

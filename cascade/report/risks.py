@@ -167,7 +167,7 @@ class RiskSummary:
 
     def _rates(self) -> str:
         hours = np.broadcast_to(self.assumed.outage_probability, self.found.n_branch)
-        hours = HOURS_PER_YEAR * hours[self.found._can_fail]
+        hours = HOURS_PER_YEAR * hours[self.found.elements.can_fail]
         if np.ptp(hours) == 0:
             return f"Each branch is taken to be out for {amount(hours[0])} hours a year."
         return (

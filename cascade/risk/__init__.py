@@ -1,6 +1,7 @@
 """Which small sets of outages cause blackouts, and the risk that they carry."""
 
 from cascade.grid.distances import branch_distance_km
+from cascade.models.elements import Elements
 from cascade.risk import plots
 from cascade.risk.estimates.load_levels import RiskByLoad, risk_by_load
 from cascade.risk.estimates.monte_carlo import MonteCarloRisk, monte_carlo
@@ -16,6 +17,7 @@ from cascade.risk.search.exhaustive import exhaustive_search
 from cascade.risk.search.malignancies import Malignancies, merge
 
 __all__ = [
+    "Elements",
     "Malignancies",
     "MonteCarloRisk",
     "OutageModel",

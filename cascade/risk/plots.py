@@ -8,7 +8,7 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.grid import Grid
-from cascade.grid.distances import branch_distance_km, coordinates_of
+from cascade.grid.distances import coordinates_of
 from cascade.plotting import charts
 from cascade.risk.search.malignancies import NO_TRIAL, Malignancies, check_search, located_grid
 
@@ -34,15 +34,16 @@ def blackout_sizes(found: Malignancies, ax: Axes | None = None) -> Axes:
 
 
 def distances(found: Malignancies, ax: Axes | None = None, *, grid: Grid | None = None) -> Axes:
-    """Draw the distribution of the distance between two branches of a set, for each size.
+    """Draw the distribution of the distance between two elements of a set, for each size.
 
     `grid` has the coordinates, if the one searched had none.
     """
     if (grid := located_grid(found, grid)) is None:
         raise InputError("your own simulator has no coordinates; pass a grid= that has")
-    by_size = {}
+    by_size, elements = {}, found._elements_on(grid)
     for k in (k for k in found.sizes if k > 1):
         one, other = (found.sets(k)[:, places].ravel() for places in np.triu_indices(k, 1))
-        by_size[k] = branch_distance_km(grid, one, other)
+        by_size[k] = elements._distance_km(one, other)
     inferred = ", inferred" * coordinates_of(grid).inferred
-    return charts.violins(by_size, f"Distance between branches (km{inferred})", ax)
+    what = "branches" if elements.branches_only else "elements"
+    return charts.violins(by_size, f"Distance between {what} (km{inferred})", ax)

@@ -1,8 +1,9 @@
-"""Proves that the outage of several bridges overloads nothing and sheds too little to count.
+"""Proves that the outage of bridges and generators overloads nothing and sheds too little to count.
 
 Each bridge cuts off a side, which then rebalances as if it alone were lost. The main island loses
 what the sides exported, and its generators make that up, each by at most a common level times its
 ramp. The flows change linearly with both, so their shares of any line's margin add up.
+A generator is a side with no load and no lines, which exports its output.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from kernels.jit import Floats, Ints, inline_kernel
 
 
 class Sides(NamedTuple):
-    """What each bridge cuts off, by branch; and what the generators can do."""
+    """What each bridge or generator cuts off, by element; and what the generators can do."""
 
     family: Ints  # sides that may overlap share a number
     stress: Floats  # the largest share of a margin that losing the export takes; may be infinite

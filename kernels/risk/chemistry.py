@@ -11,6 +11,7 @@ import numpy as np
 from kernels import rng
 from kernels.jit import Flags, Floats, Ints, Record, copy_into, inline_kernel, kernel, record
 from kernels.overload.cascade import SINGULAR, Model, Workspace, shed_mw, simulate
+from kernels.risk.elements import Members, list_components
 
 _MEMO_SLOTS = 65_521  # a prime, so that keys spread
 _NO_KEY = -1
@@ -124,6 +125,8 @@ def search(
     plan: Plan,
     trials: Trials,
     memo: Memo,
+    members: Members,
+    scratch: Ints,
     model: Model,
     space: Workspace,
     enough_mw: float,
@@ -132,7 +135,7 @@ def search(
     """Go on with the trials until they are done or `max_solves` flows have been solved.
 
     The cascade of a level's draw stops once it has shed `enough_mw`. Returns False if the set last
-    proposed led to singular equations.
+    proposed led to singular equations. `scratch` has room for every component.
     """
     last_solve = space.log.tally.solves + max_solves
     while space.log.tally.solves < last_solve:
@@ -145,7 +148,8 @@ def search(
         if key != _NO_KEY and memo.key[slot] == key:
             report(plan, trials, memo.shed_mw[slot])
             continue
-        if simulate(model, space, outages, enough_mw if is_draw else np.inf) == SINGULAR:
+        failed = scratch[: list_components(members, outages, scratch)]
+        if simulate(model, space, failed, enough_mw if is_draw else np.inf) == SINGULAR:
             return False
         if key != _NO_KEY:
             memo.key[slot], memo.shed_mw[slot] = key, shed_mw(space)

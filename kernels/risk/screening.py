@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.flow.graph import CLOSED, OPEN
+from kernels.flow.graph import CLOSED
 from kernels.flow.ldl import Factor, new_vector
 from kernels.flow.network import FlowState, Network, angle_across, send_across, write_flows
 from kernels.jit import (
@@ -37,7 +37,6 @@ SAFE_SHARE = 0.999
 _LEAST_DETOUR = 1e-6
 # A line is tight once its margin is below this share of its usual one.
 _TIGHT = 0.4
-MAX_OUT = 2
 
 
 class Sweep(NamedTuple):
@@ -48,7 +47,7 @@ class Sweep(NamedTuple):
     through: Floats  # F[a, c], for each a
     moved: Floats  # R[l, a], for each a
     reach: Floats  # for each a, the largest |R[l, a]| over the margin of a line that is not tight
-    suspect: Flags
+    suspect: Flags  # by element
     # By place among the candidates, in whole quads:
     transfer_mw: Floats  # t
     from_node: Indices
@@ -57,21 +56,21 @@ class Sweep(NamedTuple):
     tally: Record
 
 
-def new_sweep(network: Network) -> Sweep:
-    """Room for up to `MAX_OUT` branches out."""
+def new_sweep(network: Network, n_element: int, most_out: int) -> Sweep:
+    """Room for up to `most_out` branches in S."""
     n_branch = len(network.susceptance)
     return Sweep(
         flow_mw=np.zeros(n_branch),
         margin_mw=np.zeros(n_branch),
-        through=np.zeros((MAX_OUT, n_branch)),
-        moved=np.zeros((MAX_OUT, n_branch)),
-        reach=np.zeros(MAX_OUT),
-        suspect=np.zeros(n_branch, np.bool_),
+        through=np.zeros((most_out, n_branch)),
+        moved=np.zeros((most_out, n_branch)),
+        reach=np.zeros(most_out),
+        suspect=np.zeros(n_element, np.bool_),
         transfer_mw=aligned_zeros(n_branch + 3),
         from_node=np.zeros(n_branch + 3, np.uint32),
         to_node=np.zeros(n_branch + 3, np.uint32),
         angle=new_vector(network.panels),
-        tally=record(solves=np.int64),
+        tally=record(solves=np.int64, n_out=np.int64),
     )
 
 
@@ -97,13 +96,13 @@ def mark_suspects(
     out: Ints,
     candidates: Ints,
 ) -> None:
-    """Set `sweep.suspect` for each candidate: False only if its further outage is harmless."""
-    for place in range(MAX_OUT):
-        # An opened bridge is still in the factor, and no flow of its own moves elsewhere.
-        if place < len(out) and flow.status[out[place]] == OPEN:
-            _measure_outage(network, intact, flow.factor, influence, sweep, place, out[place])
-        else:
-            sweep.through[place][:] = 0.0  # It multiplies what is left in `moved` and `reach`.
+    """Set `sweep.suspect` for each candidate: False only if its further outage is harmless.
+
+    `out` is S: the branches that `intact` has and the factor of `flow` lacks.
+    """
+    sweep.tally.n_out = len(out)
+    for place in range(len(out)):
+        _measure_outage(network, intact, flow.factor, influence, sweep, place, out[place])
 
     _measure_transfers(network, influence, sweep, candidates)
     for line in influence.lines:
@@ -119,10 +118,11 @@ def mark_suspects(
 def _measure_transfers(
     network: Network, influence: Influence, sweep: Sweep, candidates: Ints
 ) -> None:
+    n_out = sweep.tally.n_out
     for place in range(len(candidates)):
         branch = unsigned(candidates[place])
         detour = 1 - influence.own[branch]
-        for out in range(MAX_OUT):
+        for out in range(n_out):
             detour -= sweep.moved[out, branch] * sweep.through[out, branch]
         sweep.suspect[branch] = not abs(detour) >= _LEAST_DETOUR
         sweep.transfer_mw[place] = sweep.flow_mw[branch] / detour
@@ -191,8 +191,8 @@ def _check_tight_line(
 @inline_kernel
 def _within_bound(influence: Influence, sweep: Sweep, branch: int, transfer_mw: float) -> bool:
     """Check the lines on which `branch` acts most, until a bound clears all the rest."""
-    row, spare = unsigned(branch), 1.0
-    for out in range(MAX_OUT):
+    row, spare, n_out = unsigned(branch), 1.0, sweep.tally.n_out
+    for out in range(n_out):
         spare -= abs(transfer_mw * sweep.through[out, row]) * sweep.reach[out]
     for quad in range(len(influence.bound)):
         if abs(transfer_mw) * influence.bound[quad, row] <= _TIGHT * spare:
@@ -200,7 +200,7 @@ def _within_bound(influence: Influence, sweep: Sweep, branch: int, transfer_mw: 
         if quad == len(influence.strongest) or spare < 0:
             break
         lines, share = influence.strongest[quad], load(influence.factor[quad], branch)
-        for out in range(MAX_OUT):
+        for out in range(n_out):
             share = share + gather(sweep.moved[out], lines, branch) * sweep.through[out, row]
         growth_mw = _growth_mw(gather(sweep.flow_mw, lines, branch), share * transfer_mw)
         if lanes_above(growth_mw, gather(sweep.margin_mw, lines, branch)):

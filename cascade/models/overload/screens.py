@@ -8,6 +8,7 @@ from cascade.flow.factors import ptdf
 from cascade.flow.system import DcSystem
 from cascade.grid.topology import sum_by
 from cascade.jobs.runner import Worker, run_chunks
+from cascade.models.elements import Elements
 from cascade.models.outage_sets import OutageSets
 from cascade.models.overload.engine import Engine
 from kernels.flow.network import open_branch
@@ -15,6 +16,7 @@ from kernels.jit import Floats, Ints
 from kernels.overload.cascade import TIME_LIMIT
 from kernels.quads import aligned_zeros
 from kernels.risk.bridge_screening import Sides
+from kernels.risk.elements import Members
 from kernels.risk.exhaustive import Screen
 from kernels.risk.influence import Influence, new_ranking, rank_influence
 from kernels.risk.screening import SAFE_SHARE
@@ -25,16 +27,19 @@ _LEVELS = 2.0 ** np.arange(-14, 0.25, 0.5)  # shares of their ramp by which gene
 _BLOCK_ENTRIES = 2_000_000
 
 
-def new_screen(engine: Engine, threads: int) -> Screen:
+def new_screen(engine: Engine, elements: Elements, threads: int) -> Screen:
     """The tables for one simulator."""
     system, model = engine.system, engine.model
     cap_mw = np.full(system.grid.n_branch, np.inf)
     # Just short of the overload at which the simulator starts its clock.
     cap_mw[model.watch.branch] = model.watch.limit_mw + model.rules.overload_tolerance_mw / 2
+    is_meshed = np.zeros(len(elements), bool)
+    is_meshed[: system.grid.n_branch] = ~system.network.is_bridge
     return Screen(
         influence=_influence(system, cap_mw, threads),
-        sides=_sides(engine, cap_mw, threads),
-        is_bridge=system.network.is_bridge,
+        sides=_sides(engine, elements, cap_mw, threads),
+        members=Members(*elements._members),
+        is_meshed=is_meshed,
         usable=not system.network.intact.flags.perturbed,
     )
 
@@ -61,7 +66,7 @@ def _influence(system: DcSystem, cap_mw: Floats, threads: int) -> Influence:
     return influence
 
 
-def _sides(engine: Engine, cap_mw: Floats, threads: int) -> Sides:
+def _sides(engine: Engine, elements: Elements, cap_mw: Floats, threads: int) -> Sides:
     system = engine.system
     grid, network, supply = system.grid, system.network, system.arrays.supply
     # Bridges in other islands than the largest, if there are any, are left to the simulator.
@@ -72,7 +77,7 @@ def _sides(engine: Engine, cap_mw: Floats, threads: int) -> Sides:
     meter = _StressMeter(system, cap_mw, grid.generators.bus[units], ramp_mw, threads)
 
     export_mw = _cut_off(system, system.arrays.intact.flow.injection_mw)
-    family, anchor = _families(system, bridges)
+    family, family_of_node, anchor = _families(system, bridges)
     stress = np.full(grid.n_branch, np.inf)
     stress[bridges] = meter.of_each(anchor, -export_mw[bridges])
     # The stress covers the main island alone, and a side may overload itself as it rebalances.
@@ -87,17 +92,28 @@ def _sides(engine: Engine, cap_mw: Floats, threads: int) -> Sides:
     burden_mw = np.maximum(np.maximum(supply.load_mw, supply.demand_mw), 0)
     main_demand_mw = supply.demand_mw[network.node[in_main]].sum()
     main_demand_mw -= supply.converter_mw[network.by_node(in_main)[supply.converter_node]].sum()
-    return Sides(
-        family=family,
-        stress=stress,
-        export_mw=export_mw,
-        load_mw=_cut_off(system, burden_mw),
-        ramp_mw=_cut_off(system, sum_by(unit_nodes, ramp_mw, grid.n_bus)),
+
+    def by_element(by_branch: np.ndarray, otherwise: float = 0) -> np.ndarray:
+        return np.pad(by_branch, (0, len(elements) - grid.n_branch), constant_values=otherwise)
+
+    sides = Sides(
+        family=by_element(family, -1),
+        stress=by_element(stress, np.inf),
+        export_mw=by_element(export_mw),
+        load_mw=by_element(_cut_off(system, burden_mw)),
+        ramp_mw=by_element(_cut_off(system, sum_by(unit_nodes, ramp_mw, grid.n_bus))),
         levels=_LEVELS,
         moved_mw=moved_mw,
         stress_per_level=stress_per_level,
         safe_load_mw=float(SAFE_SHARE * min(engine.blackout_mw, main_demand_mw)),
     )
+    if "generators" in elements.kinds:
+        own, output_mw = grid.n_branch + units, grid.generators.output_mw[units]
+        behind = family_of_node[unit_nodes]
+        sides.family[own] = np.where(behind >= 0, behind, own)
+        sides.stress[own] = meter.of_each(grid.generators.bus[units], -output_mw)
+        sides.export_mw[own], sides.ramp_mw[own] = output_mw, ramp_mw
+    return sides
 
 
 def _cut_off(system: DcSystem, by_node: Floats) -> Floats:
@@ -119,8 +135,8 @@ def _ramping(system: DcSystem, units: Ints, meter: "_StressMeter") -> tuple[Floa
     return moved_mw, np.array([meter.of_all(ramp_mw * can_rise), meter.of_all(-ramp_mw * can_fall)])
 
 
-def _families(system: DcSystem, bridges: Ints) -> tuple[Ints, Ints]:
-    """By branch, the outermost bridge of each side; and each bridge's bus on the large side."""
+def _families(system: DcSystem, bridges: Ints) -> tuple[Ints, Ints, Ints]:
+    """The outermost bridge of each side, by branch and by node; and each bridge's inner bus."""
     grid, network = system.grid, system.network
     graph, state = network.arrays.graph, network.new_state()
     family, family_of_node = np.full(grid.n_branch, -1), np.full(grid.n_bus, -1)
@@ -134,7 +150,7 @@ def _families(system: DcSystem, bridges: Ints) -> tuple[Ints, Ints]:
         family[bridge] = family_of_node[side[0]]
         if side[0] == graph.from_node[bridge]:
             anchor[bridge] = grid.branches.to_bus[bridge]
-    return family, anchor[bridges]
+    return family, family_of_node, anchor[bridges]
 
 
 class _StressMeter:

@@ -18,6 +18,7 @@ from cascade.jobs import (
     for_stage,
     takes_run_options,
 )
+from cascade.models.elements import Elements, Include
 from cascade.models.overload import Simulator
 from cascade.plotting import charts
 from cascade.results import Result
@@ -86,6 +87,8 @@ def risk_by_load(
     rho0: ArrayLike = DEFAULT_RHO0,
     length_km: ArrayLike = 300.0,
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
+    include: Include = (),
+    groups: Any = None,
     search: Callable[[Grid], Malignancies] | None = None,
     max_size: int | None = None,
     **how: Unpack[RunOptions],
@@ -96,6 +99,7 @@ def risk_by_load(
         load_scales: The levels, as multiples of the grid's load.
         rho0, length_km, outage_probability, max_size: See `risk_table`. With a `rho0` of 0 alone,
             the grid needs no coordinates.
+        include, groups: What fails beside the branches, also in your own `search`; see `Elements`.
         search: Your own function from a dispatched grid to its malignancies. By default the exact
             N-2 search of a `Simulator` with default options, run with the options below.
         checkpoint: Each level keeps its own, under this name with the level added.
@@ -107,7 +111,9 @@ def risk_by_load(
     for scale in scales:
         checks.number("a load scale", scale, above=0, at_most=1e6)
     # `risk_table` would refuse these too, but only after the first search.
-    outage_models(grid, outage_probability, rho0, length_km)
+    outage_models(
+        Elements(grid, include=include, groups=groups), outage_probability, rho0, length_km
+    )
     if max_size is not None:
         checks.integer("max_size", max_size, at_least=1)
     if search is not None and (not callable(search) or how["executor"] or how["checkpoint"]):
@@ -119,7 +125,9 @@ def risk_by_load(
         dispatched = dispatch(_scaled(grid, scale), secure=True)
         if search is None:
             stage = for_stage(how, f"load{scale}")
-            found = exhaustive_search(Simulator(dispatched.grid), k=2, **stage)
+            found = exhaustive_search(
+                Simulator(dispatched.grid), k=2, include=include, groups=groups, **stage
+            )
         else:
             found = search(dispatched.grid)
         unserved_mw.append(float(dispatched.shed_mw.clip(min=0).sum()))

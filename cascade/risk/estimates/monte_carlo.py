@@ -18,6 +18,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, stop_if_cancelled
+from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
@@ -40,7 +41,7 @@ class MonteCarloRisk(Result):
 
     Attributes:
         shed_mw: The size of each blackout met.
-        n_outages: The number of branches that were out at the start of each.
+        n_outages: The number of elements that were out at the start of each.
     """
 
     risk_mw: float
@@ -69,6 +70,8 @@ def monte_carlo(
     samples: int = 1_000_000,
     seed: int | None = None,
     confidence: float = 0.95,
+    include: Include = (),
+    groups: Any = None,
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
     rho0: float = 0.0,
     length_km: float | None = None,
@@ -86,14 +89,14 @@ def monte_carlo(
         samples: The states to draw; rounded up to whole thousands.
         outage_model: In place of `outage_probability`, `rho0`, `length_km` and `correlation`.
     """
-    model = as_model(simulator, n_branch, blackout_mw)
+    model = as_model(simulator, n_branch, blackout_mw, include, groups)
     how = model._running(how)
     blocks = -(-checks.integer("samples", samples, at_least=1) // _BLOCK)
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
     if len(model._candidates) == 0:
         raise InputError("the grid has no branch in service, so none can fail")
     outages = OutageModel(
-        model.grid or model._n_branch,
+        model._elements,
         outage_probability=outage_probability,
         rho0=rho0,
         length_km=length_km,
@@ -101,7 +104,7 @@ def monte_carlo(
     )
     if outage_model is not None:
         spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or not outages.is_independent
-        outages = given_model(outage_model, model._n_branch, spelled_out=spelled)
+        outages = given_model(outage_model, model._elements, spelled_out=spelled)
     seed = seed_for(seed, how["checkpoint"])
     states = IndependentStates if outages.is_independent else CorrelatedStates
     found = run_job(
@@ -145,7 +148,7 @@ class _Blocks(Job):
 
     def new_worker(self) -> Worker[Arrays]:
         # Most states that have any outage have just one.
-        single_mw = np.full(self.model._n_branch, np.nan)
+        single_mw = np.full(len(self.model._elements), np.nan)
 
         def work(first: int, end: int) -> Arrays:
             shed_mw, sizes = self._simulate(self._draw(first, end), single_mw)
@@ -159,19 +162,19 @@ class _Blocks(Job):
         for block in range(first, end):
             stop_if_cancelled()
             drawn = self.states.draw(np.random.default_rng([self.seed, block]), _BLOCK)
-            parts.append([drawn.sample + block * _BLOCK, drawn.branch])
+            parts.append([drawn.sample + block * _BLOCK, drawn.element])
         return Outages(*np.hstack(parts))
 
     def _simulate(self, outages: Outages, single_mw: Floats) -> tuple[Floats, Ints]:
         """The shed and the number of outages of each sample that has any."""
         starts = np.flatnonzero(np.diff(outages.sample, prepend=-1))
         sizes = np.diff(starts, append=len(outages.sample))
-        singles = outages.branch[starts[sizes == 1]]
+        singles = outages.element[starts[sizes == 1]]
         new = np.unique(singles[np.isnan(single_mw[singles])])
         single_mw[new] = self.model._shed_mw(new[:, None])
-        shed_mw = single_mw[outages.branch[starts]]
+        shed_mw = single_mw[outages.element[starts]]
         for size in np.unique(sizes[sizes > 1]):
-            sets = outages.branch[starts[sizes == size, None] + np.arange(size)]
+            sets = outages.element[starts[sizes == size, None] + np.arange(size)]
             shed_mw[sizes == size] = self.model._shed_mw(sets)
         return shed_mw, sizes
 

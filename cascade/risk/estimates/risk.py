@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade import checks
+from cascade.errors import warn
 from cascade.grid import Grid
 from cascade.grid.frames import branch_frame
 from cascade.grid.topology import sum_by
+from cascade.models.elements import Elements
 from cascade.models.functions import AnySimulator
 from cascade.plotting import charts
 from cascade.plotting.maps import branch_map
@@ -20,7 +22,7 @@ from cascade.risk.estimates.set_sizes import SetSize, set_size
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumed, Assumptions
 from cascade.risk.probability.outage_model import CorrelationFunction, OutageModel, given_model
 from cascade.risk.search.malignancies import Malignancies, located_grid
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
 
 # Larger sets are seldom found twice, so nothing tells how many of them there are.
 _EXTRAPOLATED_SIZES = (2, 3)
+# From this many generators, buses and groups out on average, the sum over minimal sets may stray.
+_MANY_OUT = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,7 +46,9 @@ class Risk(Result):
         risk_by_size_mw: The risk of the malignancies found of each size.
         is_lower_bound: Whether sets of the sizes counted may be missing.
         branch_share: Each branch row's share of the risk. A set's risk is split evenly among its
-            branches, so the shares sum to 1 (or are all 0, without any risk).
+            elements, so the shares sum to 1 if only branches fail (or are 0, without any risk).
+        element_share: The same for every element, by its number. These sum to 1.
+        elements: What those numbers stand for.
         set_sizes: The estimates of the number of N-2 and of N-3 sets, where any was found.
         integration_error_mw: How far the error of the joint probabilities may move `risk_mw`.
         set_risk_mw: By size, the risk of each set, in the order of the search's `sets`.
@@ -57,6 +63,8 @@ class Risk(Result):
     set_sizes: Mapping[int, SetSize]
     integration_error_mw: float
     set_risk_mw: Mapping[int, Floats] = field(default_factory=dict)
+    element_share: Floats = field(default_factory=lambda: np.zeros(0))
+    elements: Elements | None = None
 
     @property
     def risk_mw(self) -> float:
@@ -97,16 +105,33 @@ class Risk(Result):
         return by_size_mw
 
     def to_frame(self) -> pd.DataFrame:
-        """The branches that carry any risk, the largest share first."""
-        rows = np.argsort(-self.branch_share, kind="stable")[: np.count_nonzero(self.branch_share)]
+        """The branches, or all elements, that carry any risk, the largest share first."""
+        if self.elements is None or self.elements.branches_only:
+            return self._branch_frame()
+        rows = largest_first(self.element_share)
+        share = self.element_share[rows]
+        return self.elements.to_frame(rows).assign(risk_mw=share * self.risk_mw, share=share)
+
+    def _branch_frame(self) -> pd.DataFrame:
+        rows = largest_first(self.branch_share)
         share = self.branch_share[rows]
         return branch_frame(self.grid, rows, risk_mw=share * self.risk_mw, share=share)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each branch's share of the risk: on a map, or without coordinates as bars."""
+        """Draw each element's share of the risk: on a map, or without coordinates as bars."""
         if self.grid is None or self.grid.coordinates is None:
+            return self._bars(ax)
+        share, spans = self.branch_share, None
+        if self.elements is not None and not self.elements.branches_only:
+            share, spans = self.element_share, self.elements._ends
+        return branch_map(
+            self.grid, 100 * share, "Share of the risk (%)", ax, log=True, spans=spans
+        )
+
+    def _bars(self, ax: Axes | None = None) -> Axes:
+        if self.elements is None or self.elements.branches_only:
             return charts.branch_bars(self.grid, self.branch_share, ax)
-        return branch_map(self.grid, 100 * self.branch_share, "Share of the risk (%)", ax, log=True)
+        return charts.share_bars(self.element_share, self.elements.label, "Element", ax)
 
     def __repr__(self) -> str:
         return f"Risk({'at least ' if self.is_lower_bound else ''}{self.risk_mw:.4g} MW)"
@@ -127,8 +152,9 @@ def estimate(
 ) -> Risk:
     """The risk that the malignancies found carry.
 
-    What is not given is as in `found.assumptions`. Without those, branches fail independently at
-    the default rate, and sets of all sizes count.
+    What is not given is as in `found.assumptions`. Without those, elements fail independently at
+    the default rates, and sets of all sizes count. It warns if so many generators are out at a
+    time that the sum over minimal sets may stray from the true risk.
 
     Args:
         outage_probability, rho0, length_km, correlation: See `OutageModel`.
@@ -138,6 +164,7 @@ def estimate(
         max_size: The largest sets to count; None for all.
     """
     grid = located_grid(found, grid)
+    elements = found.elements if grid is found.grid else found._elements_on(grid)
     assumed = found.assumptions or Assumptions()
     if correlation is not None:  # It takes the place of the one assumed.
         assumed = replace(assumed, rho0=0.0, length_km=None)
@@ -146,11 +173,29 @@ def estimate(
     )
     largest = outages.pop("max_size")
     if outage_model is None:
-        model = OutageModel(grid or found.n_branch, correlation=correlation, **outages)
+        model = OutageModel(elements, correlation=correlation, **outages)
     else:
         spelled = [value is not AS_ASSUMED for value in (outage_probability, rho0, length_km)]
-        model = given_model(outage_model, found.n_branch, spelled_out=any([*spelled, correlation]))
+        model = given_model(outage_model, elements, spelled_out=any([*spelled, correlation]))
+    warn_of_straying(model)
     return Assessment(found, grid, simulator, largest, threads).risk(model)
+
+
+def warn_of_straying(model: OutageModel) -> None:
+    """Warn if outages of other elements than branches are not rare."""
+    can_fail = model._elements.can_fail
+    others = can_fail[can_fail >= model._elements._span("branches").stop]
+    if (mean_out := model.probability[others].sum()) >= _MANY_OUT:
+        warn(
+            f"on average {mean_out:.2g} elements other than branches are out at a time, so the sum "
+            "over minimal sets can be well above or below the true risk; measure that with "
+            "monte_carlo (--monte-carlo)"
+        )
+
+
+def largest_first(share: Floats) -> Ints:
+    """The places of the shares above 0."""
+    return np.argsort(-share, kind="stable")[: np.count_nonzero(share)]
 
 
 def set_sizes(
@@ -181,6 +226,7 @@ class Assessment:
         threads: int | None,
     ) -> None:
         self._found, self._grid, self._threads = found, grid, threads
+        self._elements = found.elements if grid is found.grid else found._elements_on(grid)
         largest = np.inf if max_size is None else checks.integer("max_size", max_size, at_least=1)
         self._sizes = [k for k in found.sizes if k <= largest]
         complete = set(found.complete_sizes)
@@ -190,13 +236,14 @@ class Assessment:
     def risk(self, model: OutageModel) -> Risk:
         """The risk under one outage model."""
         found = self._found
-        by_set, by_branch, error_mw = {}, np.zeros(found.n_branch), 0.0
+        by_set, by_element, error_mw = {}, np.zeros(len(self._elements)), 0.0
         for k in self._sizes:
             sets, shed_mw = found.sets(k), found.shed_mw(k)
             probability, error = model._joint(sets, self._threads)
             by_set[k] = risk_mw = read_only(probability * shed_mw)
-            by_branch += sum_by(sets.ravel(), np.repeat(risk_mw / k, k), found.n_branch)
+            by_element += sum_by(sets.ravel(), np.repeat(risk_mw / k, k), len(by_element))
             error_mw += float(error @ shed_mw)
+        share = by_element / (by_element.sum() or 1)
         return Risk(
             grid=self._grid,
             rho0=model.rho0,
@@ -204,7 +251,9 @@ class Assessment:
             risk_by_size_mw={k: float(risk_mw.sum()) for k, risk_mw in by_set.items()},
             set_risk_mw=by_set,
             is_lower_bound=self._is_lower_bound,
-            branch_share=by_branch / (by_branch.sum() or 1),
+            branch_share=share[: found.n_branch],
+            element_share=share,
+            elements=self._elements,
             set_sizes=self._set_sizes,
             integration_error_mw=error_mw,
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.io.store import alike
+from cascade.models.element_model import ElementModel
 from cascade.models.functions import AnySimulator
 from cascade.models.interface import CascadeModel
 from cascade.plotting import charts
@@ -40,7 +41,8 @@ class SetSize(Result):
         chao: Chao's estimate, the paper's lower bound.
         rcp: The Random Chemistry Proportional estimate, the paper's upper bound; it too can be
             below the truth. None without a simulator, or unless k is 2 or 3.
-        top_branches: The k - 1 branch rows that most sets share, on which `rcp` rests.
+        top_branches: The k - 1 branch rows, or other elements, that most sets share. `rcp` rests
+            on them.
         first_trials: The trials that found a new set, in order: the accumulation curve.
     """
 
@@ -135,6 +137,10 @@ def _top_share(
     if isinstance(simulator, CascadeModel):
         if not (alike(simulator.grid, found.grid) and alike(simulator._settings, found.options)):
             raise InputError("the simulator's grid or options are not those that were searched")
+        if not found.elements.branches_only:
+            simulator = ElementModel(simulator, found._elements_on(simulator.grid))
+    elif not found.elements.branches_only:
+        raise InputError("the simulator must be the one that was searched, not a function")
     else:
         own = {"n_branch": found.n_branch, "blackout_mw": found.blackout_mw}
     total = len(exhaustive_search(simulator, k=k, containing=top, threads=threads, **own).sets(k))

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError
 from cascade.grid import Grid
+from cascade.models.elements import Elements
 from cascade.models.functions import AnySimulator
 from cascade.plotting import charts
 from cascade.results import Result
-from cascade.risk.estimates.risk import Assessment, Risk
+from cascade.risk.estimates.risk import Assessment, Risk, warn_of_straying
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumptions
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.search.malignancies import Malignancies, located_grid
@@ -67,15 +68,15 @@ def risk_table(
     Of `found.assumptions`, it takes only the rates.
     """
     grid = located_grid(found, grid)
-    if outage_probability is AS_ASSUMED:
-        outage_probability = (found.assumptions or Assumptions()).outage_probability
-    models = outage_models(grid or found.n_branch, outage_probability, rho0, length_km)
+    assumed = (found.assumptions or Assumptions()).overridden(outage_probability=outage_probability)
+    models = outage_models(found._elements_on(grid), assumed["outage_probability"], rho0, length_km)
+    warn_of_straying(models[0])
     assessment = Assessment(found, grid, simulator, max_size, threads)
     return RiskTable(risks=tuple(map(assessment.risk, models)))
 
 
 def outage_models(
-    grid: Grid | int, outage_probability: Any, rho0: ArrayLike, length_km: ArrayLike
+    grid: Grid | int | Elements, outage_probability: Any, rho0: ArrayLike, length_km: ArrayLike
 ) -> list[OutageModel]:
     """A model for each rho0 and, within that, each length."""
     return [

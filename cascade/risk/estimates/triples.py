@@ -27,11 +27,13 @@ from cascade.jobs import (
     without_checkpoint,
 )
 from cascade.jobs.runner import Worker
+from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
 from cascade.results import Result
+from cascade.risk.probability.element_rates import element_probabilities
 from cascade.risk.probability.outage_model import OutageModel, given_model
-from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
+from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 from cascade.risk.search.exhaustive import NO_BRANCHES, NO_PAIRS, Enumeration, single_malignancies
 from cascade.risk.search.extending import Extender, pair_keys, pairs_within
 from kernels.jit import Floats, Ints
@@ -93,6 +95,8 @@ def sample_triples(
     samples: int = 500,
     seed: int | None = None,
     confidence: float = 0.95,
+    include: Include = (),
+    groups: Any = None,
     outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
     joint_probability: Callable[[Ints], Floats] | None = None,
     outage_model: OutageModel | None = None,
@@ -106,12 +110,12 @@ def sample_triples(
 
     Args:
         samples: The pairs to draw. Each costs up to one cascade per branch.
-        outage_probability: One number, or one per branch row, for independent outages.
+        outage_probability: For independent outages; see `OutageModel`.
         joint_probability: For dependent outages instead: a function from an (n, 3) array of branch
             rows to the n probabilities that all three are out.
         outage_model: The rates and correlation, in place of either.
     """
-    model = as_model(simulator, n_branch, blackout_mw)
+    model = as_model(simulator, n_branch, blackout_mw, include, groups)
     how = model._running(how)
     samples, seed = (
         checks.integer("samples", samples, at_least=2),
@@ -120,7 +124,7 @@ def sample_triples(
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
     if outage_model is not None:
         spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or bool(joint_probability)
-        joint_probability = given_model(outage_model, model._n_branch, spelled_out=spelled)
+        joint_probability = given_model(outage_model, model._elements, spelled_out=spelled)
     probability_of = _probability_function(model, outage_probability, joint_probability)
 
     job = _Samples.after_pair_search(model, seed, without_checkpoint(how))
@@ -159,7 +163,7 @@ def _probability_function(
     model: CascadeModel, outage_probability: Any, joint_probability: Callable[[Ints], Floats] | None
 ) -> Callable[[Ints], Floats]:
     """From triples to the checked probability that each is out."""
-    by_row = outage_probabilities(outage_probability, model._n_branch, model._candidates)
+    by_row = element_probabilities(outage_probability, model._elements)
     if joint_probability is None:
         return lambda sets: by_row[sets].prod(axis=1)
     if not callable(joint_probability):
@@ -182,13 +186,13 @@ class _Proposal:
     """Draws a stressed pair, or else two branches by how often each is part of one."""
 
     stressed: Ints
-    weight: Floats  # by branch row; sums to 1
+    weight: Floats  # by element; sums to 1
 
     @classmethod
-    def of(cls, stressed: Ints, free: Ints, n_branch: int) -> _Proposal:
-        weight = np.zeros(n_branch)
+    def of(cls, stressed: Ints, free: Ints, n_element: int) -> _Proposal:
+        weight = np.zeros(n_element)
         weight[free] = 1
-        weight += np.bincount(stressed.ravel(), minlength=n_branch)
+        weight += np.bincount(stressed.ravel(), minlength=n_element)
         return cls(stressed, weight / weight.sum())
 
     def draw(self, random: np.random.Generator) -> Ints:
@@ -202,8 +206,8 @@ class _Proposal:
         by_weight = one * other * (1 / (1 - one) + 1 / (1 - other))
         if len(self.stressed) == 0:
             return by_weight
-        n_branch = len(self.weight)
-        listed = np.isin(pair_keys(pairs, n_branch), pair_keys(self.stressed, n_branch))
+        n_element = len(self.weight)
+        listed = np.isin(pair_keys(pairs, n_element), pair_keys(self.stressed, n_element))
         return _STRESSED_SHARE * listed / len(self.stressed) + (1 - _STRESSED_SHARE) * by_weight
 
 
@@ -226,7 +230,7 @@ class _Samples(Job):
         extender = Extender.of(model, free, NO_PAIRS, how, keep_stressed=True)
         pairs = Enumeration(extender, 2, NO_BRANCHES).run(how)
         malignant = pairs["shed_mw"] >= model._least_blackout_mw
-        proposal = _Proposal.of(pairs["sets"][~malignant], free, model._n_branch)
+        proposal = _Proposal.of(pairs["sets"][~malignant], free, len(model._elements))
         return cls(Extender.of(model, free, pairs["sets"][malignant], how), proposal, seed)
 
     def identity(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from cascade import checks
-from cascade.grid import Grid
-from cascade.results import Result
+from cascade.models.elements import Elements
+from cascade.results import Result, read_only
+from cascade.risk.probability.element_rates import DEFAULT_PROBABILITIES, by_kind
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 from kernels.jit import Floats
@@ -29,7 +31,7 @@ AS_ASSUMED = Assumed.AS_ASSUMED
 class Assumptions(Result):
     """The arguments of `estimate` that a search carries. `Malignancies.assuming` sets them."""
 
-    outage_probability: float | Floats = DEFAULT_OUTAGE_PROBABILITY
+    outage_probability: float | Floats | Mapping[str, float | Floats] = DEFAULT_OUTAGE_PROBABILITY
     rho0: float = 0.0
     length_km: float | None = None
     max_size: int | None = None
@@ -40,16 +42,26 @@ class Assumptions(Result):
         return bool(self.rho0 and self.length_km)
 
     def overridden(self, **given: Any) -> dict[str, Any]:
-        """These values by name, but for those that are given."""
-        return vars(self) | {name: item for name, item in given.items() if item is not AS_ASSUMED}
+        """These values by name, but for those that are given. Rates are replaced kind by kind."""
+        values = vars(self) | {name: item for name, item in given.items() if item is not AS_ASSUMED}
+        if isinstance(self.outage_probability, Mapping):
+            rates = {**self.outage_probability, **by_kind(values["outage_probability"])}
+            return values | {"outage_probability": rates}
+        return values
 
     @classmethod
-    def checked(cls, grid: Grid | int, *, max_size: Any, **outages: Any) -> Assumptions:
-        """Assumptions that suit a grid, or a number of branches."""
-        model = OutageModel(grid, **outages)
-        probability = outages["outage_probability"]
+    def checked(cls, elements: Elements, *, max_size: Any, **outages: Any) -> Assumptions:
+        """Assumptions that suit these elements."""
+        model = OutageModel(elements, **outages)
+        given = DEFAULT_PROBABILITIES | by_kind(outages["outage_probability"])
+        rates: dict[str, float | Floats] = {
+            kind: read_only(model.probability[elements._span(kind)])
+            if isinstance(given[kind], Mapping) or np.ndim(given[kind])
+            else float(given[kind])
+            for kind in elements.kinds
+        }
         return cls(
-            outage_probability=model.probability if np.ndim(probability) else float(probability),
+            outage_probability=rates["branches"] if elements.branches_only else rates,
             rho0=model.rho0,
             length_km=None if outages["length_km"] is None else model.length_km,
             max_size=None if max_size is None else checks.integer("max_size", max_size, at_least=1),

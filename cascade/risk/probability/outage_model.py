@@ -1,4 +1,4 @@
-"""How likely sets of branches are to be out together."""
+"""How likely sets of elements are to be out together."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,48 +9,47 @@ from numpy.typing import ArrayLike
 from cascade import checks
 from cascade.errors import InputError, counted
 from cascade.grid import Grid
-from cascade.grid.distances import branch_distance_km, coordinates_of
+from cascade.grid.distances import coordinates_of
+from cascade.models.elements import Elements
 from cascade.risk.probability.copula import joint_probabilities, within_one
-from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY, outage_probabilities
+from cascade.risk.probability.element_rates import element_probabilities
+from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 from kernels.jit import Floats, Ints
 
 CorrelationFunction = Callable[[Ints, Ints], ArrayLike]
 
 
 class OutageModel:
-    """Each branch's outage probability, and the Gaussian copula that joins them.
+    """Each element's outage probability, and the Gaussian copula that joins them.
 
     Call it with an (n, k) array of branch rows for the n probabilities that all k are out.
 
     Args:
-        grid: A grid, or for your own simulator the number of branches.
-        outage_probability: One number, or one per branch row.
+        grid: A grid, or for your own simulator the number of branches. Where more than branches
+            fail, the `Elements` of the search; their numbers then stand in for branch rows.
+        outage_probability: Of the branches: one number, or one per row. Or a mapping from any of
+            "branches", "generators", "buses" and "groups" to the same for that kind. By default
+            a generator is out 2 % of the time, and a bus or a group 0.1 hours a year.
         rho0, length_km: Two branches d km apart have the correlation `rho0 exp(-d / length_km)`.
             If either is 0, outages are independent. Otherwise the grid needs coordinates.
         correlation: Instead, your own function from two arrays of branch rows to the correlation
             of each pair.
 
     Attributes:
-        probability: By branch row.
+        probability: By branch row, or by element.
     """
 
     def __init__(
         self,
-        grid: Grid | int,
+        grid: Grid | int | Elements,
         *,
         outage_probability: Any = DEFAULT_OUTAGE_PROBABILITY,
         rho0: float = 0.0,
         length_km: float | None = None,
         correlation: CorrelationFunction | None = None,
     ) -> None:
-        if isinstance(grid, Grid):
-            n_branch, self._can_fail = grid.n_branch, grid.active_branches
-        else:
-            n_branch = checks.integer("grid, if it is no Grid,", grid, at_most=10**8)
-            self._can_fail = np.ones(n_branch, bool)
-        self.probability = outage_probabilities(
-            outage_probability, n_branch, np.flatnonzero(self._can_fail)
-        )
+        self._elements = elements = grid if isinstance(grid, Elements) else Elements(grid)
+        self.probability = element_probabilities(outage_probability, elements)
         self.rho0 = checks.number("rho0", rho0, at_least=0, at_most=1)
         if length_km is None and self.rho0 > 0:
             raise InputError("rho0 needs length_km (--length-km), the reach of the correlation")
@@ -63,13 +62,13 @@ class OutageModel:
             raise InputError("give either correlation, or rho0 and length_km")
         self._correlation = correlation
         if self.rho0 and self.length_km:
-            if not isinstance(grid, Grid):
+            if elements.grid is None:
                 raise InputError(
                     "your own simulator has no coordinates; give correlation=, or pass a grid= "
                     "that has them to estimate, risk_table or OutageModel"
                 )
-            coordinates_of(grid)
-            self._grid, self._correlation = grid, self._by_distance
+            coordinates_of(elements.grid)
+            self._correlation = self._by_distance
 
     @property
     def is_independent(self) -> bool:
@@ -77,14 +76,15 @@ class OutageModel:
         return self._correlation is None
 
     def __call__(self, sets: ArrayLike, *, threads: int | None = None) -> Floats:
-        """For each row of `sets`, the probability that all its branches are out."""
+        """For each row of `sets`, the probability that all its elements are out."""
         rows = checks.integers("sets", sets)
         if rows.ndim != 2 or rows.shape[1] == 0:
             raise InputError(f"sets must be of shape (n, k), not {rows.shape}")
-        checks.rows("branch", rows.ravel(), len(self.probability))
+        checks.rows(self._elements._noun, rows.ravel(), len(self.probability))
         rows.sort(axis=1)
-        if (np.diff(rows) == 0).any() or not self._can_fail[rows].all():
-            raise InputError("each set must hold distinct branches that are in service")
+        if (np.diff(rows) == 0).any() or not np.isin(rows, self._elements.can_fail).all():
+            plural = "branches" if self._elements.branches_only else "elements"
+            raise InputError(f"each set must hold distinct {plural} that are in service")
         return self._joint(rows, threads)[0]
 
     def _joint(self, sets: Ints, threads: int | None) -> tuple[Floats, Floats]:
@@ -92,14 +92,14 @@ class OutageModel:
         one, other = (sets[:, places] for places in np.triu_indices(sets.shape[1], 1))
 
         def describe(places: Ints) -> str:
-            return (
-                f"of {counted(len(places), 'set')}, first branch rows {sets[places[0]].tolist()},"
-            )
+            what = "branch rows" if self._elements.branches_only else "elements"
+            return f"of {counted(len(places), 'set')}, first {what} {sets[places[0]].tolist()},"
 
         pairs = self._correlations(one.ravel(), other.ravel()).reshape(one.shape)
-        return joint_probabilities(
-            self.probability[sets], pairs, threads=threads, describe=describe
-        )
+        marginals = self.probability[sets]
+        # With an element that never fails, the plain product is right, and has no quantile to take.
+        pairs = pairs * marginals.all(axis=1, keepdims=True)
+        return joint_probabilities(marginals, pairs, threads=threads, describe=describe)
 
     def _correlations(self, one: Ints, other: Ints) -> Floats:
         """The correlation of each pair of distinct rows."""
@@ -112,7 +112,7 @@ class OutageModel:
         return within_one(name, np.broadcast_to(values, one.shape))
 
     def _by_distance(self, one: Ints, other: Ints) -> Floats:
-        distance_km = branch_distance_km(self._grid, one, other)
+        distance_km = self._elements._distance_km(one, other)
         with np.errstate(over="ignore"):
             return self.rho0 * np.exp(-distance_km / self.length_km)
 
@@ -123,13 +123,19 @@ class OutageModel:
         return f"OutageModel({by_distance if self.rho0 else 'your own correlation'})"
 
 
-def given_model(model: OutageModel, n_branch: int, *, spelled_out: bool) -> OutageModel:
+def given_model(model: OutageModel, elements: Elements, *, spelled_out: bool) -> OutageModel:
     """An `outage_model` argument, checked against the grid and the arguments that it replaces."""
     checks.instance("outage_model", model, OutageModel, "make one with cascade.risk.OutageModel")
     if spelled_out:
         raise InputError("an outage_model holds the rates and correlation; do not give those too")
-    if len(model.probability) != n_branch:
+    own = model._elements
+    if (own.kinds, own.group_names) != (elements.kinds, elements.group_names):
         raise InputError(
-            f"the outage_model is for {len(model.probability):,} branches, not {n_branch:,}"
+            f"the outage_model is for {own}, not {elements}; make it from the elements of the "
+            "search, as in OutageModel(found.elements)"
+        )
+    if len(own) != len(elements):
+        raise InputError(
+            f"the outage_model is for {counted(len(own), own._noun)}, not {len(elements):,}"
         )
     return model

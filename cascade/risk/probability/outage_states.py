@@ -1,11 +1,11 @@
-"""Random states of a grid: which branches are out in each sample."""
+"""Random states of a grid: which elements are out in each sample."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade import memory
-from cascade.errors import InputError
+from cascade.errors import InputError, counted
 from cascade.risk.probability.outage_model import OutageModel
 from kernels.jit import Floats, Ints
 
@@ -15,16 +15,16 @@ _PAIRS_AT_ONCE = 500_000
 
 
 class Outages(NamedTuple):
-    """One entry per outage, ordered by sample and then by branch row."""
+    """One entry per outage, ordered by sample and then by element."""
 
     sample: Ints
-    branch: Ints
+    element: Ints
 
 
 class IndependentStates:
     """Draws the outages alone, so that a sample costs next to nothing where they are rare.
 
-    Faults strike branch i as a Poisson process of rate -log(1 - p_i) per sample, and it is out if
+    Faults strike element i as a Poisson process of rate -log(1 - p_i) per sample, and it is out if
     any does.
     """
 
@@ -44,7 +44,7 @@ class IndependentStates:
 
 
 class CorrelatedStates:
-    """Draws the copula's normal variable of every branch."""
+    """Draws the copula's normal variable of every element."""
 
     def __init__(self, model: OutageModel, candidates: Ints) -> None:
         from scipy.special import ndtri
@@ -64,7 +64,7 @@ class CorrelatedStates:
 
 def _cholesky_factor(model: OutageModel, candidates: Ints) -> Floats:
     count = len(candidates)
-    what = f"the correlation matrix of {count:,} branches"
+    what = f"the correlation matrix of {counted(count, model._elements._noun)}"
     memory.require(3 * 8.0 * count**2, what, "sample independent outages, or a smaller grid")
     matrix = np.eye(count) * (1 + _RIDGE)
     for rows in np.array_split(np.arange(count), 1 + count**2 // _PAIRS_AT_ONCE):

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cascade import checks
-from cascade.errors import InputError
+from cascade.errors import InputError, counted
 from cascade.jobs import (
     Arrays,
     Job,
@@ -17,6 +17,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, random_key
+from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
 from cascade.risk.search.malignancies import SET_COLUMNS, Malignancies, SetsOfSize
@@ -102,6 +103,8 @@ def random_chemistry(
     *,
     trials: int = DEFAULT_TRIALS,
     seed: int | None = None,
+    include: Include = (),
+    groups: Any = None,
     scheme: Sequence[int] | None = None,
     draws: int = DEFAULT_DRAWS,
     n_branch: int | None = None,
@@ -110,7 +113,7 @@ def random_chemistry(
 ) -> Malignancies:
     """Search for malignancies by Random Chemistry (Clarfeld and others, section 2.2).
 
-    A trial draws a large random set of branches that blacks out, then ever smaller subsets of it
+    A trial draws a large random set of elements that blacks out, then ever smaller subsets of it
     that still do. It ends with the smallest subset of the last one that blacks out.
 
     Args:
@@ -119,19 +122,21 @@ def random_chemistry(
             by default.
         seed: The same seed gives the same result on any number of threads. By default a fresh
             one, which the result reports.
+        include: What fails beside the branches: any of "generators" and "buses".
+        groups: Named groups that fail as one; see `Elements`, which also numbers them all.
         scheme: The falling set sizes, such as [80, 40, 20, 14, 10, 7, 5]. By default chosen from
-            the number of branches.
+            the number of elements.
         draws: The sets drawn of each size, the first included, before a trial aborts.
         checkpoint: To extend a search, ask for more trials with the same one.
         n_branch: For your own function: how many branches can fail.
         blackout_mw: For your own function: the load shed from which on it is a blackout.
     """
-    model = as_model(simulator, n_branch, blackout_mw)
+    model = as_model(simulator, n_branch, blackout_mw, include, groups)
     how = model._running(how)
     trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, how["checkpoint"])
     plan = Plan(
         candidates=model._candidates,
-        scheme=_checked_scheme(scheme, len(model._candidates)),
+        scheme=_checked_scheme(scheme, len(model._candidates), model._elements._noun),
         draws=checks.integer("draws", draws, at_least=1),
         key=random_key(seed),
         blackout_mw=model._least_blackout_mw,
@@ -156,6 +161,7 @@ def random_chemistry(
         draws=plan.draws,
         aborted_at=tuple(found["aborted_at"].tolist()),
         _by_size=dict(_split_by_size(found)),
+        _scope=model._elements._scope(),
     )
 
 
@@ -167,7 +173,7 @@ def _default_scheme(n_candidates: int) -> list[int]:
     return scheme
 
 
-def _checked_scheme(scheme: Sequence[int] | None, n_candidates: int) -> Ints:
+def _checked_scheme(scheme: Sequence[int] | None, n_candidates: int, noun: str) -> Ints:
     if n_candidates == 0:
         raise InputError("the grid has no branch in service, so none can fail")
     default = _default_scheme(n_candidates)
@@ -176,8 +182,8 @@ def _checked_scheme(scheme: Sequence[int] | None, n_candidates: int) -> Ints:
         raise InputError(f"a scheme is a list of falling positive sizes such as {default}")
     if sizes[0] > n_candidates:
         raise InputError(
-            f"the scheme starts at {sizes[0]:,} outages, but only {n_candidates:,} branches are "
-            f"in service; the default for this grid is {default}"
+            f"the scheme starts at {sizes[0]:,} outages, but only {counted(n_candidates, noun)} "
+            f"are in service; the default for this grid is {default}"
         )
     if sizes[-1] > _MAX_LAST_SIZE:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Every malignancy of up to three branches, exactly."""
+"""Every malignancy of up to three elements, exactly."""
 
 import math
 import time
@@ -20,6 +20,7 @@ from cascade.jobs import (
     without_checkpoint,
 )
 from cascade.jobs.runner import Worker, run_chunks, thread_count
+from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
 from cascade.risk.search.extending import Extender, holds_any, pairs_within
@@ -37,13 +38,15 @@ def exhaustive_search(
     simulator: AnySimulator,
     *,
     k: int = 2,
+    include: Include = (),
+    groups: Any = None,
     containing: ArrayLike | None = None,
     force: bool = False,
     n_branch: int | None = None,
     blackout_mw: float | None = None,
     **how: Unpack[RunOptions],
 ) -> Malignancies:
-    """Find every malignancy of up to `k` branches.
+    """Find every malignancy of up to `k` elements, which by default are the branches.
 
     A set is skipped only where distribution factors prove that it overloads nothing and sheds too
     little. All others are simulated, so the result is that of brute force.
@@ -52,11 +55,14 @@ def exhaustive_search(
         simulator: As for `random_chemistry`, as are `n_branch` and `blackout_mw`. Only the
             overload cascade has screens; any other runs every set.
         k: 1, 2 or 3.
-        containing: Fewer than `k` branch rows. Then only the malignancies of exactly `k` branches
-            that hold all of them are found, which is affordable on any grid.
+        include: What fails beside the branches: any of "generators" and "buses".
+        groups: Named groups that fail as one; see `Elements`, which also numbers them all.
+        containing: Fewer than `k` branch rows, or numbers of other elements. Then only the
+            malignancies of size `k` that hold all of them are found, which is affordable on any
+            grid.
         force: Whether to start a search that is expected to take more than a day.
     """
-    model = as_model(simulator, n_branch, blackout_mw)
+    model = as_model(simulator, n_branch, blackout_mw, include, groups)
     how = model._running(how)
     k = checks.integer("k", k, at_least=1, at_most=3)
     held = _checked_held(model, containing, k)
@@ -75,6 +81,7 @@ def exhaustive_search(
         simulations=simulations,
         complete_sizes=() if len(held) else tuple(range(1, k + 1)),
         _by_size=by_size,
+        _scope=model._elements._scope(),
     )
 
 
@@ -95,9 +102,9 @@ def _all_sets(model: CascadeModel, k: int, how: RunOptions) -> tuple[dict[int, S
 def _sets_containing(
     model: CascadeModel, k: int, held: Ints, how: RunOptions
 ) -> tuple[dict[int, SetsOfSize], int]:
-    """The malignancies of size `k` that hold the branches `held`, and the simulations run."""
+    """The malignancies of size `k` that hold the elements `held`, and the simulations run."""
     free = single_malignancies(model, how)[1]
-    # A branch that blacks out alone is part of no larger malignancy.
+    # An element that blacks out alone is part of no larger malignancy.
     others = np.setdiff1d(free, held) if np.isin(held, free).all() else NO_BRANCHES
     job = Enumeration(Extender.of(model, others, NO_PAIRS, how), k, held)
     found = job.run(how)
@@ -110,7 +117,7 @@ def _sets_containing(
 
 
 def single_malignancies(model: CascadeModel, how: RunOptions) -> tuple[SetsOfSize, Ints]:
-    """The branches that black out alone; and all others, which can be part of larger sets."""
+    """The elements that black out alone; and all others, which can be part of larger sets."""
     singles = model._candidates[:, None]
     shed_mw = _sheds_mw(model, singles, how)
     malignant = shed_mw >= model._least_blackout_mw
@@ -119,7 +126,7 @@ def single_malignancies(model: CascadeModel, how: RunOptions) -> tuple[SetsOfSiz
 
 @dataclass(frozen=True)
 class Enumeration(Job):
-    """All sets of `size` that hold the branches `held`. An item is a stem: a set less its last."""
+    """All sets of `size` that hold the elements `held`. An item is a stem: a set less its last."""
 
     name = "exhaustive_search"
 
@@ -151,7 +158,7 @@ class Enumeration(Job):
         return joined | {"simulations": joined["simulations"].sum(keepdims=True)}
 
     def stems(self, items: Ints) -> tuple[Ints, Ints]:
-        """These items' stems, and where in the order their last branch starts."""
+        """These items' stems, and where in the order their last element starts."""
         order, n_free = self.extender.order, self.size - 1 - len(self.held)
         if n_free == 2:
             # Items count the pairs (0, 1), (0, 2), ..., (1, 2), ... of places in the order.
@@ -165,20 +172,22 @@ class Enumeration(Job):
 
 
 def _checked_held(model: CascadeModel, containing: ArrayLike | None, k: int) -> Ints:
-    held = np.unique(
-        checks.rows("branch", () if containing is None else containing, model._n_branch)
-    )
+    elements, noun = model._elements, model._elements._noun
+    held = np.unique(checks.rows(noun, () if containing is None else containing, len(elements)))
     if len(held) >= k:
-        raise InputError(f"containing must name fewer than k = {k} branches, not {len(held)}")
+        raise InputError(f"containing must name fewer than k = {counted(k, noun)}, not {len(held)}")
     if len(out := np.setdiff1d(held, model._candidates)):
-        raise InputError(f"branch row {listing(out)} is out of service, so it cannot fail")
+        if elements.branches_only:
+            raise InputError(f"branch row {listing(out)} is out of service, so it cannot fail")
+        named = listing([*map(elements.label, out)])
+        raise InputError(f"{named} is out of service or not included, so it cannot fail")
     return held
 
 
 def _lacks_malignant_pair(model: CascadeModel, triples: Ints, how: RunOptions) -> Flags:
     pairs = np.unique(pairs_within(triples).reshape(-1, 2), axis=0)
     malignant = _sheds_mw(model, pairs, how) >= model._least_blackout_mw
-    return ~holds_any(triples, pairs[malignant], model._n_branch)
+    return ~holds_any(triples, pairs[malignant], len(model._elements))
 
 
 def _sheds_mw(model: CascadeModel, sets: Ints, how: RunOptions) -> Floats:
@@ -208,7 +217,7 @@ def _refuse_if_too_long(model: CascadeModel, k: int, n_held: int, threads: int |
     if days > 1:
         n_sets = math.comb(len(model._candidates) - n_held, k - n_held)
         raise InputError(
-            f"searching {n_sets:,} sets of {k} branches would take about "
+            f"searching {n_sets:,} sets of {counted(k, model._elements._noun)} would take about "
             f"{counted(round(days), 'day')} on {counted(thread_count(threads), 'thread')}; use "
             "random_chemistry, sample_triples or containing=, or insist with force=True (--force) "
             "and a checkpoint"

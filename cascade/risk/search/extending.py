@@ -13,7 +13,7 @@ from kernels.jit import Flags, Ints
 
 @dataclass(frozen=True)
 class Extender:
-    """Extends stems by the branches in `order`, and keeps the sets that black out.
+    """Extends stems by the elements in `order`, and keeps the sets that black out.
 
     Attributes:
         malignant_pairs: Sets that hold one of these are skipped.
@@ -30,22 +30,22 @@ class Extender:
     def of(
         cls,
         model: CascadeModel,
-        branches: Ints,
+        elements: Ints,
         malignant_pairs: Ints,
         how: RunOptions,
         *,
         keep_stressed: bool = False,
     ) -> "Extender":
-        """An extender that adds these branches."""
+        """An extender that adds these elements."""
         if model._shortcuts is not None:
-            branches = model._shortcuts.search_order(branches, thread_count(how["threads"]))
-        return cls(model, branches, malignant_pairs, keep_stressed)
+            elements = model._shortcuts.search_order(elements, thread_count(how["threads"]))
+        return cls(model, elements, malignant_pairs, keep_stressed)
 
     def new_worker(self) -> Extend:
         """For one thread, a function of stems, and of where in `order` their additions start."""
         if self.model._shortcuts is None:
             return self._try_all
-        keys = pair_keys(self.malignant_pairs, self.model._n_branch)
+        keys = pair_keys(self.malignant_pairs, len(self.model._elements))
         return self.model._shortcuts.extender(self.order, keys, self.keep_stressed)
 
     def _try_all(self, stems: Ints, start: Ints) -> Extensions:
@@ -54,7 +54,7 @@ class Extender:
         for row, stem in enumerate(stems):
             added = np.setdiff1d(self.order[start[row] :], stem)
             sets = np.sort(np.column_stack([np.tile(stem, (len(added), 1)), added]))
-            sets = sets[~holds_any(sets, self.malignant_pairs, self.model._n_branch)]
+            sets = sets[~holds_any(sets, self.malignant_pairs, len(self.model._elements))]
             shed_mw = self.model._shed_mw(sets)
             keep = shed_mw > 0 if self.keep_stressed else shed_mw >= self.model._least_blackout_mw
             parts.append((np.full(keep.sum(), row), sets[keep], shed_mw[keep]))
@@ -64,9 +64,9 @@ class Extender:
         return Extensions(stem, sets, shed_mw, simulations)
 
 
-def pair_keys(pairs: Ints, n_branch: int) -> Ints:
+def pair_keys(pairs: Ints, n_element: int) -> Ints:
     """One number for each ascending pair in the last axis."""
-    return pairs[..., 0] * n_branch + pairs[..., 1]
+    return pairs[..., 0] * n_element + pairs[..., 1]
 
 
 def pairs_within(sets: Ints) -> Ints:
@@ -74,7 +74,7 @@ def pairs_within(sets: Ints) -> Ints:
     return sets[:, np.column_stack(np.triu_indices(sets.shape[1], 1))]
 
 
-def holds_any(sets: Ints, pairs: Ints, n_branch: int) -> Flags:
+def holds_any(sets: Ints, pairs: Ints, n_element: int) -> Flags:
     """Which sets hold one of the pairs."""
-    listed = np.isin(pair_keys(pairs_within(sets), n_branch), pair_keys(pairs, n_branch))
+    listed = np.isin(pair_keys(pairs_within(sets), n_element), pair_keys(pairs, n_element))
     return np.asarray(listed.any(axis=1))

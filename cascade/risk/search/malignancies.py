@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from cascade import checks
 from cascade.errors import InputError, counted, warn
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree, alike, fingerprint
+from cascade.models.elements import NOUNS, Elements
 from cascade.plotting import charts
 from cascade.results import Result
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumed, Assumptions
+from cascade.risk.probability.element_rates import element_probabilities
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -59,7 +62,7 @@ class SetsOfSize(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Malignancies(Result, Storable):
-    """Minimal sets of branches whose outage causes a blackout: no proper subset does.
+    """Minimal sets of elements whose outage causes a blackout: no proper subset does.
 
     The methods take a size k and return one entry per distinct set of that size, in
     lexicographic order.
@@ -91,6 +94,12 @@ class Malignancies(Result, Storable):
     aborted_at: tuple[int, ...] = ()
     assumptions: Assumptions | None = None
     _by_size: Mapping[int, SetsOfSize] = field(default_factory=dict)
+    _scope: Mapping[str, Any] | None = None
+
+    @cached_property
+    def elements(self) -> Elements:
+        """What could fail in the search, and what the numbers in its sets stand for."""
+        return self._elements_on(self.grid)
 
     @property
     def seed(self) -> int | None:
@@ -112,11 +121,8 @@ class Malignancies(Result, Storable):
         """The trials that ended without a set."""
         return sum(self.aborted_at)
 
-    @property
-    def _can_fail(self) -> Ints:
-        if self.grid is None:
-            return np.arange(self.n_branch)
-        return np.flatnonzero(self.grid.active_branches)
+    def _elements_on(self, grid: Grid | None) -> Elements:
+        return Elements._of_scope(grid or self.n_branch, self._scope)
 
     def assuming(
         self,
@@ -137,11 +143,11 @@ class Malignancies(Result, Storable):
         values = (self.assumptions or Assumptions()).overridden(
             outage_probability=outage_probability, rho0=rho0, length_km=length_km, max_size=max_size
         )
-        assumptions = Assumptions.checked(grid or self.n_branch, **values)
+        assumptions = Assumptions.checked(self._elements_on(grid), **values)
         return replace(self, grid=grid, assumptions=assumptions)._as_printed(self.warnings)
 
     def sets(self, k: int) -> Ints:
-        """The sets, of shape (n, k), as ascending branch rows."""
+        """The sets, of shape (n, k), as ascending branch rows or numbers of `elements`."""
         return self._of_size(k).sets
 
     def shed_mw(self, k: int) -> Floats:
@@ -157,7 +163,7 @@ class Malignancies(Result, Storable):
         return self._of_size(k).first_trials
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per set: its size, branches and their buses, shed, count and first trial."""
+        """One row per set: its size, branches or other elements, shed, count and first trial."""
         import pandas as pd
 
         frames = [self._frame_of_size(size) for size in self.sizes or (2,)]
@@ -172,14 +178,19 @@ class Malignancies(Result, Storable):
         import pandas as pd
 
         found = self._of_size(size)
-        columns = {"k": np.full(len(found.sets), size)}
+        columns: dict[str, Any] = {"k": np.full(len(found.sets), size)}
         for place, rows in enumerate(found.sets.T, start=1):
+            if self._scope is not None:
+                described = self.elements.to_frame(rows)
+                columns |= {f"{name}_{place}": values for name, values in described.items()}
+                continue
             columns[f"branch_{place}"] = rows
             if self.grid is not None:
                 columns[f"from_bus_{place}"] = self.grid.branches.from_bus[rows]
                 columns[f"to_bus_{place}"] = self.grid.branches.to_bus[rows]
         # Nullable integers, since smaller sets leave the last columns empty.
-        frame = pd.DataFrame(columns).astype("Int64")
+        frame = pd.DataFrame(columns)
+        frame = frame.astype(dict.fromkeys(frame.select_dtypes("integer"), "Int64"))
         return frame.assign(
             shed_mw=found.shed_mw, count=found.counts, first_trial=found.first_trials
         )
@@ -191,7 +202,7 @@ class Malignancies(Result, Storable):
     def _notes(self) -> Iterator[str]:
         if self.aborted > _USUAL_ABORTED_SHARE * self.trials:
             first_size = self.scheme[0]
-            larger = min(2 * first_size, len(self._can_fail))
+            larger = min(2 * first_size, len(self.elements.can_fail))
             remedy = f"allow more than {self.draws} draws"
             if self.aborted_at[0] > self.aborted / 2:
                 cause = f"random sets of {first_size} outages cause no blackout"
@@ -203,14 +214,20 @@ class Malignancies(Result, Storable):
                 "grid is robust at this load. Raise the load (scale_load, --load-scale 1.1), "
                 f"{remedy}, or count a smaller loss as a blackout."
             )
-        if singles := len(self.sets(1)):
+        kinds = self.elements.kind(self.sets(1)[:, 0]).tolist()
+        if set(kinds) - {"branch"}:
+            counts = [counted(kinds.count(noun), noun) for noun in NOUNS.values() if noun in kinds]
+            yield f"Single outages cause a blackout: {', '.join(counts)}."
+        elif singles := len(kinds):
             yield (
                 f"A blackout follows the outage of {counted(singles, 'single branch')}: the grid "
                 "is not N-1 secure, or one branch cuts off that much load or generation."
             )
 
     def _to_stored(self) -> Tree:
-        tree = {name: value for name, value in vars(self).items() if name != "_by_size"}
+        tree = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        if self._scope is not None:
+            tree["elements"] = self._scope
         tree |= {name: np.array(tree[name], np.int64) for name in _INTEGER_LISTS}
         tree["assumptions"] = self.assumptions and vars(self.assumptions)
         return tree | {"by_size": {size: vars(found) for size, found in self._by_size.items()}}
@@ -227,14 +244,16 @@ class Malignancies(Result, Storable):
             raise ValueError("aborted_at does not match the scheme")
         integers: dict[str, Any] = {name: checks.integer(name, tree[name]) for name in _INTEGERS}
         assumed = tree.get("assumptions")  # Format 1 has none.
+        elements = Elements._of_scope(grid or n_branch, tree.get("elements"))
         return cls(
-            assumptions=assumed and Assumptions.checked(grid or n_branch, **assumed),
+            assumptions=assumed and Assumptions.checked(elements, **assumed),
+            _scope=elements._scope(),
             grid=grid,
             n_branch=n_branch,
             blackout_mw=checks.number("blackout_mw", tree["blackout_mw"]),
             options=dict(tree["options"]),
             _by_size={
-                int(k): _stored_sets(t, int(k), n_branch) for k, t in tree["by_size"].items()
+                int(k): _stored_sets(t, int(k), elements) for k, t in tree["by_size"].items()
             },
             **lists,
             **integers,
@@ -255,7 +274,7 @@ def check_search(found: object) -> None:
 def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
     """The grid given, if it has the branches that were searched; or else the one searched."""
     check_search(found)
-    if given is None:
+    if given is None or given is found.grid:
         return found.grid
     checks.instance("grid", given, Grid, "get one from cascade.with_coordinates")
     searched = found.grid or given
@@ -263,20 +282,29 @@ def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
         given.n_branch == found.n_branch
         and np.array_equal(given.branches.from_bus, searched.branches.from_bus)
         and np.array_equal(given.branches.to_bus, searched.branches.to_bus)
-        and all(given.active_branches[found.sets(k)].all() for k in found.sizes)
+        and (found._scope is None or _have_same_units_and_buses(given, searched))
+        and all(
+            np.isin(found.sets(k), found._elements_on(given).can_fail).all() for k in found.sizes
+        )
     ):
-        raise InputError(f"{given.name} does not have the branches of the grid that was searched")
+        what = "branches" if found._scope is None else "elements"
+        raise InputError(f"{given.name} does not have the {what} of the grid that was searched")
     return given
 
 
-def _stored_sets(tree: Tree, size: int, n_branch: int) -> SetsOfSize:
+def _have_same_units_and_buses(one: Grid, other: Grid) -> bool:
+    same_units = np.array_equal(one.generators.bus, other.generators.bus)
+    return same_units and np.array_equal(one.buses.number, other.buses.number)
+
+
+def _stored_sets(tree: Tree, size: int, elements: Elements) -> SetsOfSize:
     found = SetsOfSize(
         checks.integers("sets", tree["sets"]),
         checks.floats("shed_mw", tree["shed_mw"]),
         checks.integers("counts", tree["counts"]),
         checks.integers("first_trials", tree["first_trials"]),
     )
-    checks.rows("branch", found.sets.ravel(), n_branch)
+    checks.rows(elements._noun, found.sets.ravel(), len(elements))
     count = len(found.sets)
     if [array.shape for array in vars(found).values()] != [(count, size), *[(count,)] * 3]:
         raise ValueError(f"the arrays of the N-{size} sets differ in shape")
@@ -332,7 +360,9 @@ def _assumed_fingerprint(found: Malignancies) -> str:
     assumed = found.assumptions or Assumptions()
     places = found.grid and found.grid.coordinates
     correlation = assumed.is_correlated and (assumed.rho0, assumed.length_km, vars(places))
-    rates = np.broadcast_to(assumed.outage_probability, found.n_branch)[found._can_fail]
+    rates = element_probabilities(assumed.outage_probability, found.elements)[
+        found.elements.can_fail
+    ]
     return fingerprint((rates, correlation, assumed.max_size))
 
 
@@ -341,6 +371,7 @@ def _check_mergeable(searches: tuple[Malignancies, ...], random: list[Malignanci
     for what, same in (
         ("grids", alike(*(s.grid for s in searches))),
         ("grids", all(s.n_branch == first.n_branch for s in searches)),
+        ("elements", alike(*(s._scope for s in searches))),
         ("simulator options", alike(*(s.options for s in searches))),
         (
             "simulator options",
