@@ -33,7 +33,7 @@ def roomy_simulator(seed, n_bus, **options):
     grid = random_grid(seed, n_bus, (3, n_bus // 2)[seed % 2], margin=2 + 2 * seed)
     ramp = {"ramp_share": (0.05, 0.5, 0.5)[seed % 3]}
     grid = cascade.secure_ratings(grid, margin=1.1, **ramp)
-    return cascade.Simulator(grid, blackout_share=0.3, **ramp, **options)
+    return cascade.Simulator(grid, blackout_share=0.15, **ramp, **options)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,7 @@ def test_random_chemistry_finds_minimal_sets_with_any_simulator(simulator, found
     options = {"trials": 12, "seed": 1, "scheme": [8, 4]} | EVERYTHING
     sampled = risk.random_chemistry(simulator, **options)
     small = {members: mw for members, mw in as_dict(sampled).items() if len(members) <= 2}
-    assert small and small.items() <= as_dict(found).items()
+    assert {}.items() < small.items() <= as_dict(found).items()
     plain = Plain(simulator.grid, blackout_share=0.15)
     plain.inner = simulator
     assert as_dict(risk.random_chemistry(plain, **options)) == pytest.approx(as_dict(sampled))
