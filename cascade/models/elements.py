@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from cascade import checks
 from cascade.errors import InputError, listing
 from cascade.grid import Grid
 from cascade.grid.distances import coordinates_of, segment_distance_km
+from cascade.models.contingencies.lists import ContingencyList
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.results import read_only
 from kernels.jit import Floats, Ints
@@ -22,12 +24,12 @@ if TYPE_CHECKING:
 
 # Each kind, in the order of the elements' numbers, with what one of them is called.
 NOUNS = {"branches": "branch", "generators": "generator", "buses": "bus", "groups": "group"}
-INCLUDABLE = ("generators", "buses")
+PARALLEL_CIRCUITS = "parallel-circuits"
+INCLUDABLE = ("generators", "buses", PARALLEL_CIRCUITS)
 
 Include = Iterable[str] | str
 
 _NO_GROUPS = OutageSets(np.zeros(1, np.int64), np.zeros(0, np.int64))
-_MEMBER_KINDS = ("branches", "buses", "generators")
 
 
 class Elements:
@@ -39,7 +41,8 @@ class Elements:
 
     Args:
         grid: The grid; or, for a simulator that is a function, the number of branches.
-        include: What fails beside the branches: any of "generators" and "buses".
+        include: What fails beside the branches: any of "generators", "buses" and
+            "parallel-circuits". The last adds a group for each set of those.
         groups: Named groups that fail as one. A `ContingencyList`, or a mapping from each name to
             its branch rows, or to a mapping with any of "branches", "generators" and "buses".
 
@@ -60,8 +63,9 @@ class Elements:
                 )
             counts = [checks.integer("grid, if it is no Grid,", grid, at_most=10**8), 0, 0, 0]
         else:
-            if groups is not None:
-                self.group_names, self._groups = _checked_groups(self.grid, groups)
+            parallel = PARALLEL_CIRCUITS in included
+            included -= {PARALLEL_CIRCUITS}
+            self.group_names, self._groups = _checked_groups(self.grid, groups, parallel)
             counts = [self.grid.n_branch, 0, 0, len(self.group_names)]
             if included or self.group_names:
                 counts[1:3] = self.grid.n_generator, self.grid.n_bus
@@ -196,8 +200,7 @@ class Elements:
         parts = [OutageSets(np.arange(len(alone) + 1), alone)]
         if self.grid is not None and not self.branches_only:
             parts += [outage_sets(self.grid, None, self.grid.buses.number[:, None]), self._groups]
-        sizes = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
-        return OutageSets(np.cumsum(sizes), np.concatenate([part.components for part in parts]))
+        return _joined(parts)
 
     def _outages(self, sets: Ints) -> OutageSets:
         """The components of each row of elements. One that several hold fails once."""
@@ -249,16 +252,19 @@ class Elements:
         """The inverse of `_scope`. It checks what it is given."""
         if scope is None:
             return cls(grid)
+        checks.instance("the grid of generators, buses or groups", grid, Grid, "it is missing")
+        assert isinstance(grid, Grid)
+        names = tuple(map(str, scope["group_names"]))
         sets = OutageSets(*(checks.integers(name, scope[name]) for name in OutageSets._fields))
-        groups = _Groups(tuple(map(str, scope["group_names"])), sets)
+        checks.rows("component", sets.components, grid.n_branch + grid.n_generator)
+        if len(sets.start) != len(names) + 1:
+            raise InputError("the groups' names do not match their members")
+        groups = {}
+        for group, name in enumerate(names):
+            members = sets.members(group)
+            branches, others = np.split(members, [np.searchsorted(members, grid.n_branch)])
+            groups[name] = {"branches": branches, "generators": others - grid.n_branch}
         return cls(grid, include=list(scope["include"]), groups=groups)
-
-
-class _Groups:
-    """The two things that are needed of a `ContingencyList`."""
-
-    def __init__(self, names: tuple[str, ...], sets: OutageSets) -> None:
-        self.names, self._sets = names, sets
 
 
 def _checked_include(include: Include | None) -> set[str]:
@@ -268,37 +274,33 @@ def _checked_include(include: Include | None) -> set[str]:
     return kinds - {"branches"}
 
 
-def _checked_groups(grid: Grid, groups: Any) -> tuple[tuple[str, ...], OutageSets]:
-    if isinstance(groups, Mapping):
-        groups = _mapped_groups(grid, groups)
-    if not hasattr(groups, "_sets"):
-        raise InputError(
-            "groups must be a ContingencyList, or a mapping from names to branch rows such as "
-            f"{{'north': [3, 4]}}, not {type(groups).__name__}"
-        )
-    names, (start, components) = tuple(map(str, groups.names)), groups._sets
-    if start.shape != (len(names) + 1,) or (start[0], start[-1]) != (0, len(components)):
-        raise InputError("the groups' names do not match their members")
-    if ((components < 0) | (components >= grid.n_branch + grid.n_generator)).any():
-        raise InputError(f"the groups were made for another grid than {grid.name}")
-    if len(empty := np.flatnonzero(np.diff(start) <= 0)):
-        raise InputError(f"group {listing([repr(names[i]) for i in empty])} has no member")
-    distinct, counts = np.unique(np.array(names, str), return_counts=True)
-    if len(repeated := distinct[counts > 1].tolist()):
-        raise InputError(f"more than one group is named {listing([*map(repr, repeated)])}")
-    return names, OutageSets(start.astype(np.int64), components.astype(np.int64))
+def _checked_groups(grid: Grid, given: Any, parallel: bool) -> tuple[tuple[str, ...], OutageSets]:
+    """The names and members of the groups given, and then of any parallel circuits."""
+    lists = []
+    if isinstance(given, ContingencyList):
+        if not have_same_elements(given.grid, grid):
+            raise InputError(f"the groups were made for another grid than {grid.name}")
+        lists.append(given)
+    elif given is not None:
+        checks.instance("groups", given, Mapping, "give a ContingencyList, or {'north': [3, 4]}")
+        lists += [ContingencyList(grid, given)] if given else []
+    if parallel:
+        lists.append(ContingencyList.of_parallel_circuits(grid))
+    names = tuple(name for groups in lists for name in groups.names)
+    if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"group {listing(repeated)} has the name of a set of parallel circuits")
+    return names, _joined([_NO_GROUPS, *(groups._sets for groups in lists)])
 
 
-def _mapped_groups(grid: Grid, groups: Mapping[Any, Any]) -> _Groups:
-    members = [np.zeros(0, np.int64)]
-    for name, given in groups.items():
-        by_kind = given if isinstance(given, Mapping) else {"branches": given}
-        try:
-            for kind in by_kind:
-                checks.choice("a kind of member", kind, _MEMBER_KINDS)
-            lists = (checks.integers(kind, by_kind.get(kind, ())) for kind in _MEMBER_KINDS)
-            members.append(outage_sets(grid, *(rows.reshape(1, -1) for rows in lists)).components)
-        except InputError as error:
-            raise InputError(f"group {name!r}: {error}") from None
-    sets = OutageSets(np.cumsum([*map(len, members)]), np.concatenate(members))
-    return _Groups(tuple(groups), sets)
+def _joined(parts: list[OutageSets]) -> OutageSets:
+    sizes = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
+    return OutageSets(np.cumsum(sizes), np.concatenate([part.components for part in parts]))
+
+
+def have_same_elements(one: Grid, other: Grid) -> bool:
+    """Whether rows and bus numbers mean the same in two grids, whatever their operating points."""
+    ours, theirs = (
+        (grid.branches.from_bus, grid.branches.to_bus, grid.generators.bus, grid.buses.number)
+        for grid in (one, other)
+    )
+    return all(map(np.array_equal, ours, theirs))

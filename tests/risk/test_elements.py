@@ -84,11 +84,12 @@ class Plain(cascade.CascadeModel):
     """The overload cascade without its shortcuts."""
 
     def generations(self, outages, generators=()):
-        return self.inner.generations(outages, generators)
+        shed_mw = self.inner.run(outages, generators=generators).shed_mw
+        return [(np.eye(self.grid.n_bus)[0] * shed_mw, [])]
 
 
 def test_random_chemistry_finds_minimal_sets_with_any_simulator(simulator, found):
-    options = {"trials": 12, "seed": 1, "scheme": [8, 4]} | EVERYTHING
+    options = {"trials": 30, "seed": 1, "scheme": [8, 4]} | EVERYTHING
     sampled = risk.random_chemistry(simulator, **options)
     small = {members: mw for members, mw in as_dict(sampled).items() if len(members) <= 2}
     assert {}.items() < small.items() <= as_dict(found).items()
@@ -124,6 +125,10 @@ def test_elements_tell_what_they_are():
     assert elements.numbers(generators=[1], buses=[1], groups="both").tolist() == [3, 4, 7]
     assert [rows.tolist() for rows in elements.components([0, 5])] == [[0, 1], [1]]
     assert risk.Elements(grid, include="buses").can_fail.tolist() == [0, 1, 4, 5]
+    listed = cascade.ContingencyList(grid, {"unit": {"generators": [0]}})
+    circuits = risk.Elements(grid, include="parallel-circuits", groups=listed)
+    assert circuits.group_names == ("unit", "circuits 1-2")
+    assert circuits.components(circuits.can_fail[-1])[0].tolist() == [0, 1]
 
 
 def test_sets_that_contain_a_generator(simulator, found):
@@ -217,11 +222,11 @@ def test_the_pictures_show_every_element(found, located):
     [
         ({"include": ["loads"]}, "include must be one of"),
         ({"include": 3}, "give a list"),
-        ({"groups": [[1, 2]]}, "groups must be a ContingencyList, or a mapping"),
-        ({"groups": {"a": [999]}}, "group 'a': branch row 999 is out of range"),
-        ({"groups": {"a": {"lines": [1]}}}, "group 'a': a kind of member"),
-        ({"groups": {"a": []}}, "group 'a' has no member"),
-        ({"groups": {1: [1], "1": [2]}}, "more than one group is named '1'"),
+        ({"groups": [[1, 2]]}, "give a ContingencyList"),
+        ({"groups": {"a": [999]}}, "'a': branch row 999 is out of range"),
+        ({"groups": {"a": {"lines": [1]}}}, "'a': a kind of element"),
+        ({"groups": {"a": []}}, "'a': it needs at least one"),
+        ({"groups": cascade.ContingencyList(parallel_lines([1]), {"a": [0]})}, "another grid"),
         ({"outage_probability": {"buses": 0.1}}, "rates for buses, but none take part"),
         ({"include": BOTH, "outage_probability": {"generators": 2}}, "is 2 for generator 0"),
         ({"include": BOTH, "outage_probability": {"buses": [0.1]}}, "one per bus"),

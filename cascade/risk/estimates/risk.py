@@ -164,7 +164,7 @@ def estimate(
         max_size: The largest sets to count; None for all.
     """
     grid = located_grid(found, grid)
-    elements = found.elements if grid is found.grid else found._elements_on(grid)
+    elements = found._elements_on(grid)
     assumed = found.assumptions or Assumptions()
     if correlation is not None:  # It takes the place of the one assumed.
         assumed = replace(assumed, rho0=0.0, length_km=None)
@@ -226,7 +226,7 @@ class Assessment:
         threads: int | None,
     ) -> None:
         self._found, self._grid, self._threads = found, grid, threads
-        self._elements = found.elements if grid is found.grid else found._elements_on(grid)
+        self._elements = found._elements_on(grid)
         largest = np.inf if max_size is None else checks.integer("max_size", max_size, at_least=1)
         self._sizes = [k for k in found.sizes if k <= largest]
         complete = set(found.complete_sizes)

@@ -122,7 +122,7 @@ def random_chemistry(
             by default.
         seed: The same seed gives the same result on any number of threads. By default a fresh
             one, which the result reports.
-        include: What fails beside the branches: any of "generators" and "buses".
+        include: What fails beside branches: any of "generators", "buses" and "parallel-circuits".
         groups: Named groups that fail as one; see `Elements`, which also numbers them all.
         scheme: The falling set sizes, such as [80, 40, 20, 14, 10, 7, 5]. By default chosen from
             the number of elements.

@@ -55,7 +55,7 @@ def exhaustive_search(
         simulator: As for `random_chemistry`, as are `n_branch` and `blackout_mw`. Only the
             overload cascade has screens; any other runs every set.
         k: 1, 2 or 3.
-        include: What fails beside the branches: any of "generators" and "buses".
+        include: What fails beside branches: any of "generators", "buses" and "parallel-circuits".
         groups: Named groups that fail as one; see `Elements`, which also numbers them all.
         containing: Fewer than `k` branch rows, or numbers of other elements. Then only the
             malignancies of size `k` that hold all of them are found, which is affordable on any

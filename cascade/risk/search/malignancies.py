@@ -14,7 +14,7 @@ from cascade import checks
 from cascade.errors import InputError, counted, warn
 from cascade.grid import Grid
 from cascade.io.store import Storable, Tree, alike, fingerprint
-from cascade.models.elements import NOUNS, Elements
+from cascade.models.elements import NOUNS, Elements, have_same_elements
 from cascade.plotting import charts
 from cascade.results import Result
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumed, Assumptions
@@ -99,7 +99,7 @@ class Malignancies(Result, Storable):
     @cached_property
     def elements(self) -> Elements:
         """What could fail in the search, and what the numbers in its sets stand for."""
-        return self._elements_on(self.grid)
+        return Elements._of_scope(self.grid or self.n_branch, self._scope)
 
     @property
     def seed(self) -> int | None:
@@ -122,6 +122,8 @@ class Malignancies(Result, Storable):
         return sum(self.aborted_at)
 
     def _elements_on(self, grid: Grid | None) -> Elements:
+        if grid is self.grid:
+            return self.elements
         return Elements._of_scope(grid or self.n_branch, self._scope)
 
     def assuming(
@@ -278,23 +280,17 @@ def located_grid(found: Malignancies, given: Grid | None) -> Grid | None:
         return found.grid
     checks.instance("grid", given, Grid, "get one from cascade.with_coordinates")
     searched = found.grid or given
+    in_sets = np.concatenate([np.zeros(0, int), *(found.sets(k).ravel() for k in found.sizes)])
     if not (
         given.n_branch == found.n_branch
         and np.array_equal(given.branches.from_bus, searched.branches.from_bus)
         and np.array_equal(given.branches.to_bus, searched.branches.to_bus)
-        and (found._scope is None or _have_same_units_and_buses(given, searched))
-        and all(
-            np.isin(found.sets(k), found._elements_on(given).can_fail).all() for k in found.sizes
-        )
+        and (found._scope is None or have_same_elements(given, searched))
+        and np.isin(in_sets, found._elements_on(given).can_fail).all()
     ):
         what = "branches" if found._scope is None else "elements"
         raise InputError(f"{given.name} does not have the {what} of the grid that was searched")
     return given
-
-
-def _have_same_units_and_buses(one: Grid, other: Grid) -> bool:
-    same_units = np.array_equal(one.generators.bus, other.generators.bus)
-    return same_units and np.array_equal(one.buses.number, other.buses.number)
 
 
 def _stored_sets(tree: Tree, size: int, elements: Elements) -> SetsOfSize:
