@@ -20,7 +20,6 @@ from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
 from cascade.jobs.runner import Worker, stop_if_cancelled, thread_count
 from cascade.models.aftermath import Aftermath
 from cascade.models.catalogue import NAMES
-from cascade.models.elements import Elements
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.runs import Runs
 from cascade.models.shortcuts import Shortcuts
@@ -134,11 +133,6 @@ class CascadeModel(ABC):
     @property
     def _n_branch(self) -> int:
         return self.grid.n_branch
-
-    @property
-    def _elements(self) -> Elements:
-        """What the numbers in the sets of a search stand for."""
-        return Elements(self.grid or self._n_branch)
 
     @property
     def _candidates(self) -> Ints:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from cascade.grid import Grid
-from cascade.models.elements import Elements
 from kernels.jit import Floats, Ints
 from kernels.risk.chemistry import Memo, Plan, Trials
 from kernels.sensitivity.loads import Contingencies, Tallies
@@ -34,8 +33,8 @@ RunList = Callable[[Sequence["Dispatch"]], Tallies]
 class Shortcuts(Protocol):
     """A compiled search loop, and screens that prove outage sets harmless."""
 
-    def for_elements(self, elements: Elements) -> Shortcuts:
-        """The same for sets of these elements, where this is for sets of branches."""
+    def for_elements(self, elements: Any) -> Shortcuts:
+        """The same for sets of these `Elements`, where this is for sets of branches."""
 
     def run_trials(self, plan: Plan, trials: Trials, memo: Memo) -> None:
         """Take Random Chemistry trials to their end."""

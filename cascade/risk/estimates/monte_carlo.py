@@ -18,6 +18,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, stop_if_cancelled
+from cascade.models.element_model import elements_of
 from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
@@ -96,7 +97,7 @@ def monte_carlo(
     if len(model._candidates) == 0:
         raise InputError("the grid has no branch in service, so none can fail")
     outages = OutageModel(
-        model._elements,
+        elements_of(model),
         outage_probability=outage_probability,
         rho0=rho0,
         length_km=length_km,
@@ -104,7 +105,7 @@ def monte_carlo(
     )
     if outage_model is not None:
         spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or not outages.is_independent
-        outages = given_model(outage_model, model._elements, spelled_out=spelled)
+        outages = given_model(outage_model, elements_of(model), spelled_out=spelled)
     seed = seed_for(seed, how["checkpoint"])
     states = IndependentStates if outages.is_independent else CorrelatedStates
     found = run_job(
@@ -148,7 +149,7 @@ class _Blocks(Job):
 
     def new_worker(self) -> Worker[Arrays]:
         # Most states that have any outage have just one.
-        single_mw = np.full(len(self.model._elements), np.nan)
+        single_mw = np.full(len(elements_of(self.model)), np.nan)
 
         def work(first: int, end: int) -> Arrays:
             shed_mw, sizes = self._simulate(self._draw(first, end), single_mw)

@@ -27,6 +27,7 @@ from cascade.jobs import (
     without_checkpoint,
 )
 from cascade.jobs.runner import Worker
+from cascade.models.element_model import elements_of
 from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
@@ -124,7 +125,7 @@ def sample_triples(
     confidence = checks.number("confidence", confidence, at_least=0.5, at_most=0.999)
     if outage_model is not None:
         spelled = outage_probability is not DEFAULT_OUTAGE_PROBABILITY or bool(joint_probability)
-        joint_probability = given_model(outage_model, model._elements, spelled_out=spelled)
+        joint_probability = given_model(outage_model, elements_of(model), spelled_out=spelled)
     probability_of = _probability_function(model, outage_probability, joint_probability)
 
     job = _Samples.after_pair_search(model, seed, without_checkpoint(how))
@@ -163,7 +164,7 @@ def _probability_function(
     model: CascadeModel, outage_probability: Any, joint_probability: Callable[[Ints], Floats] | None
 ) -> Callable[[Ints], Floats]:
     """From triples to the checked probability that each is out."""
-    by_row = element_probabilities(outage_probability, model._elements)
+    by_row = element_probabilities(outage_probability, elements_of(model))
     if joint_probability is None:
         return lambda sets: by_row[sets].prod(axis=1)
     if not callable(joint_probability):
@@ -230,7 +231,7 @@ class _Samples(Job):
         extender = Extender.of(model, free, NO_PAIRS, how, keep_stressed=True)
         pairs = Enumeration(extender, 2, NO_BRANCHES).run(how)
         malignant = pairs["shed_mw"] >= model._least_blackout_mw
-        proposal = _Proposal.of(pairs["sets"][~malignant], free, len(model._elements))
+        proposal = _Proposal.of(pairs["sets"][~malignant], free, len(elements_of(model)))
         return cls(Extender.of(model, free, pairs["sets"][malignant], how), proposal, seed)
 
     def identity(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, random_key
+from cascade.models.element_model import elements_of
 from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
@@ -136,7 +137,7 @@ def random_chemistry(
     trials, seed = checks.integer("trials", trials, at_least=1), seed_for(seed, how["checkpoint"])
     plan = Plan(
         candidates=model._candidates,
-        scheme=_checked_scheme(scheme, len(model._candidates), model._elements._noun),
+        scheme=_checked_scheme(scheme, len(model._candidates), elements_of(model)._noun),
         draws=checks.integer("draws", draws, at_least=1),
         key=random_key(seed),
         blackout_mw=model._least_blackout_mw,
@@ -161,7 +162,7 @@ def random_chemistry(
         draws=plan.draws,
         aborted_at=tuple(found["aborted_at"].tolist()),
         _by_size=dict(_split_by_size(found)),
-        _scope=model._elements._scope(),
+        _scope=elements_of(model)._scope(),
     )
 
 

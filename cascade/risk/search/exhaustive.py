@@ -20,6 +20,7 @@ from cascade.jobs import (
     without_checkpoint,
 )
 from cascade.jobs.runner import Worker, run_chunks, thread_count
+from cascade.models.element_model import elements_of
 from cascade.models.elements import Include
 from cascade.models.functions import AnySimulator, as_model
 from cascade.models.interface import CascadeModel, search_identity
@@ -81,7 +82,7 @@ def exhaustive_search(
         simulations=simulations,
         complete_sizes=() if len(held) else tuple(range(1, k + 1)),
         _by_size=by_size,
-        _scope=model._elements._scope(),
+        _scope=elements_of(model)._scope(),
     )
 
 
@@ -172,7 +173,7 @@ class Enumeration(Job):
 
 
 def _checked_held(model: CascadeModel, containing: ArrayLike | None, k: int) -> Ints:
-    elements, noun = model._elements, model._elements._noun
+    elements, noun = elements_of(model), elements_of(model)._noun
     held = np.unique(checks.rows(noun, () if containing is None else containing, len(elements)))
     if len(held) >= k:
         raise InputError(f"containing must name fewer than k = {counted(k, noun)}, not {len(held)}")
@@ -187,7 +188,7 @@ def _checked_held(model: CascadeModel, containing: ArrayLike | None, k: int) -> 
 def _lacks_malignant_pair(model: CascadeModel, triples: Ints, how: RunOptions) -> Flags:
     pairs = np.unique(pairs_within(triples).reshape(-1, 2), axis=0)
     malignant = _sheds_mw(model, pairs, how) >= model._least_blackout_mw
-    return ~holds_any(triples, pairs[malignant], len(model._elements))
+    return ~holds_any(triples, pairs[malignant], len(elements_of(model)))
 
 
 def _sheds_mw(model: CascadeModel, sets: Ints, how: RunOptions) -> Floats:
@@ -217,7 +218,7 @@ def _refuse_if_too_long(model: CascadeModel, k: int, n_held: int, threads: int |
     if days > 1:
         n_sets = math.comb(len(model._candidates) - n_held, k - n_held)
         raise InputError(
-            f"searching {n_sets:,} sets of {counted(k, model._elements._noun)} would take about "
+            f"searching {n_sets:,} sets of {counted(k, elements_of(model)._noun)} would take about "
             f"{counted(round(days), 'day')} on {counted(thread_count(threads), 'thread')}; use "
             "random_chemistry, sample_triples or containing=, or insist with force=True (--force) "
             "and a checkpoint"

@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade.jobs import RunOptions
 from cascade.jobs.runner import thread_count
+from cascade.models.element_model import elements_of
 from cascade.models.interface import CascadeModel
 from cascade.models.shortcuts import Extend, Extensions
 from kernels.jit import Flags, Ints
@@ -45,7 +46,7 @@ class Extender:
         """For one thread, a function of stems, and of where in `order` their additions start."""
         if self.model._shortcuts is None:
             return self._try_all
-        keys = pair_keys(self.malignant_pairs, len(self.model._elements))
+        keys = pair_keys(self.malignant_pairs, len(elements_of(self.model)))
         return self.model._shortcuts.extender(self.order, keys, self.keep_stressed)
 
     def _try_all(self, stems: Ints, start: Ints) -> Extensions:
@@ -54,7 +55,7 @@ class Extender:
         for row, stem in enumerate(stems):
             added = np.setdiff1d(self.order[start[row] :], stem)
             sets = np.sort(np.column_stack([np.tile(stem, (len(added), 1)), added]))
-            sets = sets[~holds_any(sets, self.malignant_pairs, len(self.model._elements))]
+            sets = sets[~holds_any(sets, self.malignant_pairs, len(elements_of(self.model)))]
             shed_mw = self.model._shed_mw(sets)
             keep = shed_mw > 0 if self.keep_stressed else shed_mw >= self.model._least_blackout_mw
             parts.append((np.full(keep.sum(), row), sets[keep], shed_mw[keep]))
