@@ -46,6 +46,7 @@ def _flows(grid: cascade.Grid) -> None:
 def _risk(grid: cascade.Grid) -> None:
     simulator = cascade.Simulator(cascade.infer_coordinates(grid, size_km=400))
     simulator.run([3, 10])
+    cascade.ContingencyList(grid, {"pair": [3, 10]}).run(simulator)
     pairs = risk.exhaustive_search(simulator, k=2)
     found = risk.merge(pairs, risk.random_chemistry(simulator, trials=20, seed=1))
     risk.estimate(found, rho0=0.1, length_km=300)

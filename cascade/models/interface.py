@@ -18,7 +18,7 @@ from cascade.grid import Grid
 from cascade.io.store import fingerprint
 from cascade.jobs import Arrays, Job, RunOptions, run_job, takes_run_options
 from cascade.jobs.runner import Worker, stop_if_cancelled, thread_count
-from cascade.models.aftermath import Aftermath
+from cascade.models.aftermath import Aftermaths, count_islands
 from cascade.models.catalogue import NAMES
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.runs import Runs
@@ -164,11 +164,16 @@ class CascadeModel(ABC):
         flat = OutageSets(np.arange(len(sets) + 1) * sets.shape[1], sets.flatten())
         return self._outcomes(flat, 0, len(sets)).shed_mw
 
-    def _aftermath(self, components: Ints) -> Aftermath:
-        """On this thread, all that the model can tell of one contingency of a list."""
-        steps = list(self._steps(components))
-        trips = np.concatenate([components[:0], *(tripped for _, tripped in steps)])
-        return Aftermath(sum(shed_mw.sum() for shed_mw, _ in steps), trips=trips)
+    def _aftermaths(self, sets: OutageSets, first: int, end: int) -> Aftermaths:
+        """On this thread, all that the model can tell of sets `first` to `end` of a list."""
+        after = Aftermaths.blank(end - first)
+        for i, given in enumerate(map(sets.members, range(first, end))):
+            steps, outages = list(self._steps(given)), given[given < self.grid.n_branch]
+            opened = np.concatenate([outages, *(tripped for _, tripped in steps)])
+            after.shed_mw[i] = sum(shed_mw.sum() for shed_mw, _ in steps)
+            after.n_trips[i] = len(opened) - len(outages)
+            after.n_islands[i] = count_islands(self.grid, opened)
+        return after
 
     def _events(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
         """On this thread, the `Events` of sets `first` to `end`."""
@@ -261,6 +266,16 @@ class _Cascades(Job):
 
     def identity(self) -> dict[str, Any]:
         return self.model._identity() | {"outage_sets": self.sets._asdict()}
+
+
+@dataclass(frozen=True)
+class Contingencies(_Cascades):
+    """The job of a list of contingencies."""
+
+    name = "contingencies"
+
+    def new_worker(self) -> Worker[Arrays]:
+        return lambda first, end: self.model._aftermaths(self.sets, first, end)._asdict()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from cascade.errors import warn
 from cascade.grid import Grid
 from cascade.io.contingencies.change_table import change_table_entries
 from cascade.io.contingencies.con_file import con_entries, is_con_text
@@ -24,7 +25,9 @@ def read_entries(
             return change_table_entries(path, grid), str(path)
         # Mail filters and editors often turn a .con file into a .txt file.
         if suffix == ".con" or (suffix == ".txt" and is_file(path)):
-            text = decode(read_bytes(path), path, encoding).text
+            text, guessed = decode(read_bytes(path), path, encoding)
             if suffix == ".con" or is_con_text(text):
+                if guessed:
+                    warn(f"{path} was read as Windows-1252; if names look wrong, use encoding=")
                 return con_entries(text, path, grid), str(path)
     return table_entries(source, grid, encoding=encoding, **table_options)

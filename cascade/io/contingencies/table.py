@@ -1,6 +1,8 @@
 """Contingencies from a table with a row for each element."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from cascade import checks
@@ -41,6 +43,9 @@ def table_entries(
     """The contingencies in the order of their first rows, and what messages call the table."""
     table, reading = read_with_account(source, _COLUMNS, **reading_options)
     _check_headings(reading)
+    for column in table.columns.intersection(["circuit", "unit"]):
+        # pandas writes a column of whole numbers that has gaps as 1.0, 2.0 and so on.
+        table[column] = [text.removesuffix(".0") for text in table[column]]
     entries: dict[str, Entry] = {}
     rows = table.astype(object).where(table.notna(), "").to_dict("records")
     for line, row in zip(table.index, rows, strict=True):
@@ -52,7 +57,22 @@ def table_entries(
             continue
         with entry.looking_up(place):
             _add_element(entry, cells, grid)
+    _warn_of_like_names(entries, reading.source)
     return list(entries.values()), reading.source
+
+
+def _warn_of_like_names(names: Iterable[str], origin: str) -> None:
+    """A name that is typed in two ways splits its contingency."""
+    first: dict[str, str] = {}
+    pairs = []
+    for name in names:
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if first.setdefault(key, name) != name:
+            pairs.append(f"{first[key]!r} and {name!r}")
+    if pairs:
+        warn(
+            f"{origin}: names that are nearly alike run as separate contingencies: {listing(pairs)}"
+        )
 
 
 def _check_headings(reading: Reading) -> None:

@@ -14,8 +14,7 @@ from cascade.flow.network import check_grid
 from cascade.grid import Grid
 from cascade.jobs import RunOptions, run_job, takes_run_options
 from cascade.models.contingencies.results import ContingencyResults
-from cascade.models.contingencies.running import Contingencies
-from cascade.models.interface import CascadeModel
+from cascade.models.interface import CascadeModel, Contingencies
 from cascade.models.outage_sets import outage_sets
 from kernels.jit import Ints
 

@@ -24,7 +24,7 @@ from cascade.jobs import (
     takes_run_options,
 )
 from cascade.jobs.runner import Worker, stop_if_cancelled
-from cascade.models.aftermath import Aftermath
+from cascade.models.aftermath import Aftermaths
 from cascade.models.catalogue import DURATION_S, STEP_S, TABLES
 from cascade.models.dynamic.devices import time_constants_s
 from cascade.models.dynamic.model import Model, Plan
@@ -32,6 +32,7 @@ from cascade.models.dynamic.runs import COMPLETE, OUTCOMES, Run, Runs, Trajector
 from cascade.models.dynamic.scenarios import Event, GeneratorOutage, Outage, Scenario, as_scenario
 from cascade.models.dynamic.system import System
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
+from cascade.models.outage_sets import OutageSets
 from kernels.dynamic import layout
 from kernels.dynamic.run import advance
 from kernels.jit import Floats, Ints
@@ -171,9 +172,11 @@ class Simulator(CascadeModel):
         """The power flow that a scenario starts from. Raises a `NumericalError` if it has none."""
         return self._model.flow(self._model.plan(as_scenario(scenario)))
 
-    def _aftermath(self, components: Ints) -> Aftermath:
+    def _aftermaths(self, sets: OutageSets, first: int, end: int) -> Aftermaths:
         """Its one generation does not tell which branches trip."""
-        return super()._aftermath(components)._replace(trips=None)
+        return Aftermaths.blank(end - first)._replace(
+            shed_mw=self._outcomes(sets, first, end).shed_mw
+        )
 
     def _plan(self, scenario: Disturbance) -> Plan:
         plan = self._model.plan(as_scenario(scenario))

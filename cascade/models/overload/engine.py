@@ -1,5 +1,8 @@
 """What a `Simulator` runs on."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from cascade.flow.network import singular_error
@@ -7,15 +10,16 @@ from cascade.flow.system import DcSystem
 from cascade.jobs import Arrays
 from cascade.jobs.per_thread import PerThread
 from cascade.jobs.runner import stop_if_cancelled
-from cascade.models.aftermath import Aftermath
+from cascade.models.aftermath import Aftermaths, island_buses
 from cascade.models.outage_sets import OutageSets
 from cascade.models.overload.watch import watch_for
 from cascade.records.events import taped
 from kernels.interaction.recording import Loads, record_cascades
 from kernels.interaction.tape import Tape
-from kernels.jit import Floats, Ints
+from kernels.jit import Floats
 from kernels.overload import batch
 from kernels.overload.cascade import SINGULAR, TIME_LIMIT, Model, Rules, Workspace, new_log
+from kernels.overload.islanding import simulate_to_islands
 from kernels.overload.relays import Watch, new_relays
 
 # A kernel returns to Python after visiting about this many entries, so that Ctrl-C is heard.
@@ -54,45 +58,54 @@ class Engine:
         """The calling thread's workspace."""
         return self._workspaces.get(lambda: self.new_workspace(self.model.watch))
 
-    def simulate(
-        self, sets: OutageSets, first: int, end: int, rules: Rules | None = None
+    def simulate(self, sets: OutageSets, first: int, end: int) -> batch.Outcomes:
+        """On this thread, run sets `first` to `end`, each to its end."""
+        return self._run(batch.simulate_many, self.model, sets, first, end)
+
+    def _run(
+        self,
+        many: Callable[..., int],
+        model: Model,
+        sets: OutageSets,
+        first: int,
+        end: int,
+        *more: Any,
     ) -> batch.Outcomes:
-        """On this thread, run sets `first` to `end`, each to its end, by these rules or its own."""
-        model = self.model if rules is None else self.model._replace(rules=rules)
         count, start = end - first, sets.start[first : end + 1]
         outcomes = batch.Outcomes(np.zeros(count, np.uint8), np.zeros(count), np.zeros(count, int))
-        arguments = model, self.workspace(), start, sets.components, outcomes
+        arguments = model, self.workspace(), start, sets.components, outcomes, *more
         # One call even with no sets: a search then compiles this at its start, and not later.
         done = 0
         while True:
             stop_if_cancelled()
-            done = batch.simulate_many(*arguments, done, self.solves_per_call)
+            done = many(*arguments, done, self.solves_per_call)
             if done == count:
                 break
         for failed in first + np.flatnonzero(outcomes.ending == SINGULAR):
             raise singular_error(sets.members(int(failed)))
         return outcomes
 
-    def aftermath(self, components: Ints) -> Aftermath:
-        """On this thread, the cascade of one set, and the overloads that start it."""
-        sets = OutageSets(np.array([0, len(components)]), components)
-        outcome, (state, _, log) = self.simulate(sets, 0, 1), self.workspace()
-        timed_out, trips = (
-            bool(outcome.ending[0] == TIME_LIMIT),
-            log.trips[: log.tally.trips].copy(),
-        )
-        island = state.islands.of_node[self.system.network.node].astype(np.int64)
-        # A cascade ends at once only if nothing is overloaded, and most do.
-        overloads = self._overloads(sets) if len(trips) or timed_out else (trips, np.zeros(0))
-        return Aftermath(outcome.shed_mw[0], timed_out, trips, island, overloads)
+    def aftermaths(self, sets: OutageSets, first: int, end: int) -> Aftermaths:
+        """The same, with the islands that each ends in and the overloads that start it."""
+        grid, after = self.system.grid, Aftermaths.blank(end - first)
+        nodes = np.sort(self.system.network.node[island_buses(grid)]).astype(np.uint32)
+        n_islands = np.zeros(end - first, np.int64)
+        more = nodes, np.zeros(grid.n_bus, bool), n_islands
+        outcomes = self._run(simulate_to_islands, self.model, sets, first, end, *more)
+        after.shed_mw[:], after.n_trips[:] = outcomes.shed_mw, outcomes.trips
+        after.timed_out[:], after.n_islands[:] = outcomes.ending == TIME_LIMIT, n_islands
+        # A cascade settles without a trip only if nothing is overloaded.
+        after.n_overloads[:], tolerance_mw = 0, self.model.rules.overload_tolerance_mw
+        for i in np.flatnonzero(after.n_trips + after.timed_out).tolist():
+            flow_mw = np.abs(self._flows_before_relays(sets, first + i))
+            after.note_overloads(i, flow_mw, grid.limit_mw, tolerance_mw)
+        return after
 
-    def _overloads(self, one_set: OutageSets) -> tuple[Ints, Floats]:
-        rules, limit_mw = self.model.rules, self.system.grid.limit_mw
+    def _flows_before_relays(self, sets: OutageSets, index: int) -> Floats:
         # With a clock that has run out before it starts, no relay trips.
-        self.simulate(one_set, 0, 1, rules._replace(instant=False, end_s=-1.0))
-        flow_mw = np.abs(self.system.flows_mw(self.workspace().state))
-        rows = np.flatnonzero(flow_mw - limit_mw > rules.overload_tolerance_mw)
-        return rows, flow_mw[rows] / limit_mw[rows]
+        rules = self.model.rules._replace(instant=False, end_s=-1.0)
+        self._run(batch.simulate_many, self.model._replace(rules=rules), sets, index, index + 1)
+        return self.system.flows_mw(self.workspace().state)
 
     def record(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
         """The same for their `Events`."""

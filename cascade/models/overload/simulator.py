@@ -14,7 +14,7 @@ from cascade.grid import Grid
 from cascade.grid.topology import sum_by
 from cascade.interrupts import keeping_interrupts
 from cascade.jobs import Arrays
-from cascade.models.aftermath import Aftermath
+from cascade.models.aftermath import Aftermaths
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.models.overload.engine import Engine
@@ -138,8 +138,8 @@ class Simulator(CascadeModel):
     def _outcomes(self, sets: OutageSets, first: int, end: int) -> Outcomes:
         return self._engine.simulate(sets, first, end)
 
-    def _aftermath(self, components: Ints) -> Aftermath:
-        return self._engine.aftermath(components)
+    def _aftermaths(self, sets: OutageSets, first: int, end: int) -> Aftermaths:
+        return self._engine.aftermaths(sets, first, end)
 
     def _events(self, sets: OutageSets, first: int, end: int, least_shed_mw: float) -> Arrays:
         return self._engine.record(sets, first, end, least_shed_mw)

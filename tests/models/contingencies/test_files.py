@@ -158,3 +158,10 @@ def test_matpowers_own_tables_load_by_name():
     table = read_change_table("contab_ACTIVSg200")
     assert np.array_equal(table.row, np.arange(1, 246))
     assert set(table.table) == {CODES["CT_TBRCH"]}
+
+
+def test_a_guessed_code_page_is_a_warning(grid, tmp_path):
+    (path := tmp_path / "a.con").write_text(f"{GOOD}END".replace("good", "Łódź"), "cp1250")
+    with pytest.warns(CascadeWarning, match="Windows-1252"):
+        read_contingencies(path, grid)
+    assert read_contingencies(path, grid, encoding="cp1250").names == ("Łódź",)

@@ -94,3 +94,9 @@ def test_a_unit_or_load_at_a_bus_is_not_taken_for_the_bus(grid):
         assert members(read_contingencies(frame, grid)) == {"g": [grid.n_branch + 22]}
     with pytest.warns(CascadeWarning, match="'ID' is not read"):
         read_contingencies(pd.DataFrame({"name": ["g"], "bus": [18], "ID": [1]}), grid)
+
+
+def test_ids_as_pandas_writes_them_and_names_typed_in_two_ways(grid, tmp_path):
+    path = table(tmp_path, "name,from,to,ckt\nNorth 1,15,21,2.0\nnorth1,1,2,\n")
+    with pytest.warns(CascadeWarning, match="'North 1' and 'north1'"):
+        assert members(read_contingencies(path, grid)) == {"North 1": [25], "north1": [0]}

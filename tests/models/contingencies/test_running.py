@@ -87,7 +87,7 @@ def test_any_simulator_runs_a_list_and_leaves_blank_what_it_cannot_tell(kind):
 
 def test_islands_follow_from_any_model_s_trips(grid, triples):
     class Plain(Simulator):
-        _aftermath = CascadeModel._aftermath
+        _aftermaths = CascadeModel._aftermaths
 
     listed = ContingencyList(grid, triples)
     expected = listed.run(Simulator(grid)).n_islands
@@ -110,7 +110,7 @@ def test_threads_executors_and_checkpoints_change_nothing(grid, triples, tmp_pat
     with ThreadPoolExecutor(2) as executor:
         for how in {"threads": 2}, {"executor": executor}:
             pd.testing.assert_frame_equal(listed.run(simulator, **how).to_frame(), expected)
-    monkeypatch.setattr(Simulator, "_aftermath", None)
+    monkeypatch.setattr(Simulator, "_aftermaths", None)
     resumed = listed.run(simulator, checkpoint=tmp_path / "kept.h5")
     pd.testing.assert_frame_equal(resumed.to_frame(), expected)
 
