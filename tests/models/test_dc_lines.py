@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import cascade
 from cascade import CascadeWarning, DcLines, Simulator, dynamic
+from cascade.faults.prefault import FaultNetwork
 from cascade.grid.dc_lines import dc_injection_mva
 from cascade.interaction import OpaSimulator
 from cascade.risk import exhaustive_search
@@ -17,7 +18,7 @@ from tests.grids import make_grid, random_grid
 from tests.models.dynamic.systems import CLASSICAL, GOVERNOR, machine_table
 from tests.models.test_overload_agreement import assert_same
 from tests.naive.overload import Cascade
-from tests.naive.risk import all_malignancies, as_dict
+from tests.naive.risk import all_malignancies, as_dict, list_elements
 
 
 def linked(grid, from_bus, to_bus, from_mw, to_mw, **more):
@@ -75,8 +76,6 @@ def test_the_ac_flow_and_the_dispatch_see_fixed_injections(case30):
 
 
 def test_a_fault_sees_converters_as_it_sees_loads(case30):
-    from cascade.faults.prefault import FaultNetwork
-
     ours, theirs = (FaultNetwork(g, 0.2, "ac").state({}) for g in (case30, as_loads(case30)))
     assert_allclose(ours.shunts, theirs.shunts, atol=1e-9)
     assert_allclose(ours.load_mw, case30.buses.load_mw)
@@ -142,6 +141,15 @@ def test_the_exact_search_equals_brute_force(seed):
     found = exhaustive_search(simulator, k=3, threads=1)
     assert as_dict(found) == all_malignancies(simulator, 3) != {}
     assert found.simulations < len(list(combinations(range(grid.n_branch), 3)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_so_it_does_with_generators_and_buses(seed):
+    grid, include = random_grid(seed, 30, 6, margin=8, dc_lines=3), ("generators", "buses")
+    grid = cascade.secure_ratings(grid, margin=1.5, ramp_share=0.5)
+    simulator = Simulator(grid, blackout_share=0.15, ramp_share=0.5)
+    truth = all_malignancies(simulator, 2, list_elements(grid, include))
+    assert as_dict(exhaustive_search(simulator, include=include, threads=1)) == truth != {}
 
 
 def test_a_bridge_that_only_a_dc_line_loads_is_watched():
