@@ -73,9 +73,8 @@ def read_problem(source: TableSource, **options: Any) -> dict[str, Any]:
     reading.ignore(*(name for name in ("mean", "std", "peak") if name not in used))
     problem = {"names": names, "bounds": bounds, "dists": table["distribution"].tolist()}
     if "group" in table:
-        problem["groups"] = [
-            group or name for group, name in zip(table["group"], names, strict=True)
-        ]
+        groups = table["group"].str.normalize("NFC")  # An accented letter has two encodings.
+        problem["groups"] = groups.mask(groups == "", table["name"]).tolist()
     return problem
 
 
@@ -83,7 +82,7 @@ def _numbers(row: pd.DataFrame) -> list[float]:
     """The "bounds" that SALib wants for the distribution in a table of one row."""
     name, dist = row["name"].iloc[0], row["distribution"].iloc[0]
     given = {
-        key: cell
+        key: float(cell)
         for key, cell in row.iloc[0].items()
         if isinstance(cell, float) and not np.isnan(cell)
     }

@@ -23,7 +23,7 @@ def looks_second_order(values: Floats, n_factors: int) -> bool:
     blocks = values.reshape(-1, 2 * n_factors + 2, values.shape[1])
     a, ab, ba, b = np.split(blocks, [1, n_factors + 1, 2 * n_factors + 1], axis=1)
     from_a, to_b = ab - a, b - ba
-    n_changing = np.count_nonzero(((from_a != 0) | (to_b != 0)).any(axis=(1, 2)))
+    n_changing = int(((from_a != 0) | (to_b != 0)).any(axis=(1, 2)).sum())
     if n_changing < _LEAST_BLOCKS:
         return False
     if n_factors == 2 and np.array_equal(ab, ba[:, ::-1]):  # They are the same runs.
