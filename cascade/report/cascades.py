@@ -140,9 +140,10 @@ def _model_headline(grid: Grid | None, links: pd.DataFrame) -> str:
         f"{top[f'{end}_kind']} {_name(grid, top[f'{end}_kind'], top[end])}"
         for end in ("source", "target")
     )
+    seen = "once" if top["seen"] == 1 else f"{top['seen']:,} times"
     return (
-        f"Of {counted(len(links), 'link')}, the most severe runs from {source} to {target}. "
-        f"It was seen {counted(top['seen'], 'time')}."
+        f"Of {counted(len(links), 'link')}, the most severe, seen {seen}, runs from {source} to "
+        f"{target}."
     )
 
 
