@@ -77,7 +77,7 @@ def list_page(results: ContingencyResults) -> Page:
     rows, highest = results.worst_branch[overloaded].astype(np.int64), np.zeros(grid.n_branch)
     np.maximum.at(highest, rows, 100 * results.worst_loading[overloaded])
     times = np.bincount(rows, minlength=grid.n_branch)
-    by_branch = {"Contingencies": times, "Highest, % of limit": highest}
+    by_branch: dict[str, Any] = {"Contingencies": times, "Highest, % of limit": highest}
     label = "Highest loading as a contingency's worst overload, % of limit"
     return Page(
         title="Contingency list",
@@ -90,7 +90,9 @@ def list_page(results: ContingencyResults) -> Page:
         tables=[
             list_table(results),
             Table("Skipped", {"Contingency": results.skipped, "Reason": results.skipped.values()}),
-            branch_table("Branches that are the worst overload", grid, 1.0 * times, by_branch),
+            branch_table(
+                "Branches that are the worst overload", grid, times.astype(float), by_branch
+            ),
         ],
         method=[
             "The elements of a contingency fail at once, and the cascade runs to its end. "

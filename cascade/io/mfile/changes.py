@@ -69,7 +69,7 @@ def read_change_table(source: StrPath) -> ChangeTable:
         )
     is_as_written = np.array_equal(rows, written, equal_nan=True)
     table = ChangeTable(path, np.array(lines) if is_as_written else None, *rows.astype(float).T)
-    for index in np.flatnonzero(~np.isfinite(rows[:, [0, 2, 3, 4, 5]]).all(axis=1)):
+    for index in np.flatnonzero(~np.isfinite(rows[:, [0, 2, 3, 4, 5]]).all(axis=1)).tolist():
         raise FileError(f"{path}: {table.place(index)}: a label, row or code is not a number")
     return table
 

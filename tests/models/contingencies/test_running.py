@@ -166,3 +166,12 @@ def test_the_command_refuses_what_it_would_ignore(flags, problem, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     assert main(["simulate", "case9", *flags.split()]) != 0
     assert problem in capsys.readouterr().err
+
+
+def test_all_of_the_10k_list_runs_and_only_bridges_make_islands():
+    grid = cascade.load_grid("case_ACTIVSg10k")
+    listed = cascade.read_contingencies("contab_ACTIVSg10k", grid)
+    results = listed.run(Simulator(grid))
+    assert (len(results), results.skipped) == (11_806, {})
+    is_bridge = np.isin(listed._sets.components, cascade.bridges(grid))
+    assert np.array_equal(results.n_islands, 1 + is_bridge)
