@@ -14,6 +14,7 @@ from cascade.jobs.runner import thread_count
 START, END = "<!-- The suite writes from here -->", "<!-- to here. -->"
 _TITLES = {
     "search": "Cascades and searches",
+    "hours": "Risk by hour",
     "flow": "Power flow",
     "copula": "Joint probabilities",
     "interaction": "Interaction model",

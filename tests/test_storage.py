@@ -50,7 +50,9 @@ def assert_holds(tree, earlier):
         assert_equal(tree, earlier)
 
 
-@pytest.mark.parametrize("kind", [k for k in storage.KINDS if k != "contingencies"])
+@pytest.mark.parametrize(
+    "kind", [k for k in storage.KINDS if k not in ("contingencies", "risk_by_hour")]
+)
 def test_a_file_of_version_1_opens_whole(kind, path):
     cascade.save(cascade.load(STORED / f"{kind}.h5"), path)
     assert read_file(path)[0] == kind

@@ -9,6 +9,10 @@ from cascade.risk.estimates.risk import Risk, estimate
 from cascade.risk.estimates.set_sizes import SetSize, set_size
 from cascade.risk.estimates.tables import RiskTable, risk_table
 from cascade.risk.estimates.triples import TripleEstimate, sample_triples
+from cascade.risk.hours.conditions import Hours
+from cascade.risk.hours.reading import read_hours
+from cascade.risk.hours.result import RiskByHour
+from cascade.risk.hours.study import risk_by_hour
 from cascade.risk.probability.copula import joint_outage_probability
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.probability.rates import read_outage_rates
@@ -18,10 +22,12 @@ from cascade.risk.search.malignancies import Malignancies, merge
 
 __all__ = [
     "Elements",
+    "Hours",
     "Malignancies",
     "MonteCarloRisk",
     "OutageModel",
     "Risk",
+    "RiskByHour",
     "RiskByLoad",
     "RiskTable",
     "SetSize",
@@ -34,7 +40,9 @@ __all__ = [
     "monte_carlo",
     "plots",
     "random_chemistry",
+    "read_hours",
     "read_outage_rates",
+    "risk_by_hour",
     "risk_by_load",
     "risk_table",
     "sample_triples",

@@ -23,6 +23,11 @@ def search():
     return cascade.risk.random_chemistry(cascade.Simulator(grid()), trials=200, seed=7)
 
 
+def risk_by_hour():
+    hours = cascade.risk.read_hours(pd.DataFrame({"load_scale": [0.7, 1.0, 0.9]}), grid())
+    return cascade.risk.risk_by_hour(hours, include="generators")
+
+
 @functools.cache
 def records():
     return cascade.Records.from_simulator(cascade.Simulator(grid()), search().sets(2))
@@ -108,6 +113,7 @@ BY_KIND = {
     for make in (
         grid,
         search,
+        risk_by_hour,
         records,
         interaction_model,
         sobol,

@@ -19,6 +19,7 @@ COMMANDS = {
     "search": "risk grid.m --secure --blackout-share 0.15 --exhaustive --trials 100 --seed 1 "
     "--rates rates.csv --infer-coordinates 300 --rho0 0 0.1 --length-km 100 --max-size 3 --bounds "
     "--sample-triples 20 --monte-carlo 1000 --load-levels 0.8",
+    "risk_by_hour": "risk grid.m --secure --hours loads.csv --sample-hours 4 --seed 1",
     "interaction_model": "interaction grid.m --secure --simulator overload --cascades 40 --seed 1 "
     "--line-cost 7",
     "load_study": "sensitivity loads grid.m --secure --equal-costs --pairs 20 --triples 20 "
@@ -53,6 +54,7 @@ def make(folder):
             f"CONTINGENCY B{n}\nDISCONNECT BUS {n}\nEND\n" for n in grid.buses.number[:9]
         )
         Path("list.con").write_text(f"{buses}SINGLE BRANCH IN SUBSYSTEM 'ALL'\nEND\n")
+        Path("loads.csv").write_text("load_scale\n0.6\n0.8\n1\n0.9\n0.7\n")
         design = cascade.sensitivity.sobol_design({"names": ["x"], "bounds": [[0, 1]]}, 8, seed=1)
         design.to_csv("design.csv")
         outputs = "".join(f"{run},{x}\n" for run, (x,) in enumerate(design.samples))

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from cascade.cli.output import Output, csv_of, save_figure
-from cascade.cli.risk.arguments import add_arguments, check_arguments
-from cascade.cli.risk.study import run_study
+from cascade.cli.risk import arguments, hours
+from cascade.cli.risk.study import located_grid, run_study
 from cascade.cli.risk.summary import data, lines
 from cascade.cli.saving import record_warnings, saver
 from cascade.report.risks import RiskSummary
@@ -18,9 +18,17 @@ _COLUMNS = 2
 _PANEL_INCHES = (5.5, 4.2)
 
 
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_arguments(parser)
+    hours.add_arguments(parser)
+
+
 def run(args: argparse.Namespace) -> Output:
-    check_arguments(args)
+    arguments.check_arguments(args)
+    hours.check_arguments(args)
     record_warnings(args)
+    if args.hours is not None:
+        return hours.run(args, located_grid(args))
     grid, found, by_load = run_study(args)
     summary = RiskSummary(found, args.threads)
     files = {

@@ -41,7 +41,7 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
 
     The search comes back with its assumptions, and with every figure that needs the simulator.
     """
-    grid = _located(args, simulators.prepared_grid(args))
+    grid = located_grid(args)
     probability = args.outage_probability
     if args.rates is not None:
         probability = risk.read_outage_rates(args.rates, grid, **options.table_options(args))
@@ -80,7 +80,9 @@ def attributes(result: object, *names: str) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names}
 
 
-def _located(args: argparse.Namespace, grid: Grid) -> Grid:
+def located_grid(args: argparse.Namespace) -> Grid:
+    """The prepared case, with any coordinates."""
+    grid = simulators.prepared_grid(args)
     if args.coordinates is not None:
         return cascade.with_coordinates(grid, args.coordinates, **options.table_options(args))
     if args.infer_coordinates is not None:

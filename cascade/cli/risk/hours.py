@@ -1,0 +1,127 @@
+"""`cascade risk --hours`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from cascade import Grid, risk
+from cascade.cli import options, simulate, simulators
+from cascade.cli.files import add_input
+from cascade.cli.output import Output, csv_of, lines_of, save_figure
+from cascade.cli.saving import saver
+from cascade.errors import InputError
+from cascade.io.hours.series import REGIONS
+from cascade.io.mfile.changes import locate_table
+from cascade.report.hours import hours_page, plots, sections, worst_hours
+from cascade.report.writing import write_page
+
+# Beside those of the case, the simulator and the job. Any other option is refused, not ignored.
+_ALSO_USED = {
+    *("outage_probability", "rates", "coordinates", "infer_coordinates", "rho0", "length_km"),
+    *("seed", "top", "help", "json", "quiet", "branch_csv", "table_csv", "save", "plot", "report"),
+}
+_PANEL_INCHES = (9.0, 3.4)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Call it last: it notes which of the other options do not apply."""
+    shared = argparse.ArgumentParser()
+    simulate.add_model_arguments(shared)
+    options.add_job_arguments(shared)
+    used = _ALSO_USED | {action.dest for action in shared._actions} - {"load_scale"}
+    others = [action for action in parser._actions if action.dest not in used]
+    group = parser.add_argument_group(
+        "hours",
+        "Dispatch every hour securely, and find its exact N-1 and N-2 risk. --table-csv then has "
+        "a row per hour, and --branch-csv each element's share of all hours.",
+    )
+    summary = "a table of hourly loads by area, zone, bus or total, or a MATPOWER scenario table"
+    add_input(group, "--hours", locate=locate_table, help=summary)
+    own = [
+        add_input(group, "--available", several=True, help="a table of units' hourly output"),
+        group.add_argument("--hours-by", choices=REGIONS, help="what bare numbers stand for"),
+        group.add_argument(
+            "--sample-hours", type=int, metavar="N", help="run only N hours, and give an interval"
+        ),
+        group.add_argument(
+            "--day-first",
+            action=argparse.BooleanOptionalAction,
+            help="whether 01/02 is in February",
+        ),
+    ]
+    parser.set_defaults(only_for_hours=own, not_for_hours=others)
+
+
+def check_arguments(args: argparse.Namespace) -> None:
+    """Refuse an option that would have no effect."""
+    if args.hours is None:
+        unused, problem = args.only_for_hours, "needs --hours"
+    else:
+        unused, problem = args.not_for_hours, "does not go with --hours, which searches N-2 exactly"
+        if max(len(args.rho0 or ()), len(args.length_km or ())) > 1:
+            raise InputError("with --hours, give one --rho0 and one --length-km")
+    for action in unused:
+        is_implied = action.dest == "exhaustive" and args.exhaustive == 2
+        if getattr(args, action.dest, action.default) != action.default and not is_implied:
+            raise InputError(f"{action.option_strings[0]} {problem}")
+
+
+def run(args: argparse.Namespace, grid: Grid) -> Output:
+    """The study, on the prepared case."""
+    tables = options.table_options(args)
+    hours = risk.read_hours(
+        args.hours,
+        grid,
+        available=args.available or (),
+        by=args.hours_by,
+        day_first=args.day_first,
+        **tables,
+    )
+    probability = args.outage_probability
+    if args.rates is not None:
+        probability = risk.read_outage_rates(args.rates, hours.grid, **tables)
+    result = risk.risk_by_hour(
+        hours,
+        simulator=simulators.simulator(args, hours.dispatched(hours.hour[0])),
+        outage_probability=probability,
+        rho0=args.rho0[0] if args.rho0 else 0.0,
+        length_km=args.length_km[0] if args.length_km else None,
+        samples=args.sample_hours,
+        seed=args.seed,
+        **options.job_options(args),
+    )
+    text = options.grid_lines(result.grid)
+    for section in sections(result, args.top):
+        text += ["", *lines_of(*section)]
+    files = {
+        "table_csv": csv_of(result.to_frame),
+        "branch_csv": csv_of(result.shares),
+        "save": saver(args, result),
+        "plot": lambda path: _draw(result, path),
+        "report": lambda path: write_page(hours_page(result), args.warned, path, args.readings),
+    }
+    return Output(text, _data(result, args.top) | {"warnings": args.warned}, files)
+
+
+def _data(result: risk.RiskByHour, top: int) -> dict[str, Any]:
+    names = ("risk_mw", "risk_interval_mw", "risk_mwh", "risk_mwh_per_year", "rho0", "length_km")
+    return {
+        "grid": options.grid_data(result.grid),
+        "hours": result.n_hours,
+        "hours_run": len(result.hour),
+        "seed": result.seed,
+        **{name: getattr(result, name) for name in names},
+        "unserved_mwh": result.unserved_mw @ result.weight,
+        "worst_hours": result.to_frame().iloc[worst_hours(result, top)].to_dict("records"),
+        "top_elements": result.shares().head(top).to_dict("records"),
+    }
+
+
+def _draw(result: risk.RiskByHour, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    panels, (width, height) = plots(result), _PANEL_INCHES
+    figure = Figure(figsize=(width, len(panels) * height), layout="constrained")
+    for place, panel in enumerate(panels, start=1):
+        panel.draw(figure.add_subplot(len(panels), 1, place))
+    save_figure(figure, path)

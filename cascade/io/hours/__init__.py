@@ -1,0 +1,1 @@
+"""Readers of hourly loads and available output: tables, and MATPOWER's scenarios."""
