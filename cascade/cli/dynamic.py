@@ -77,7 +77,7 @@ def _add_disturbance_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_operating_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("operating point")
-    options.add_dc_line_argument(group)
+    options.add_reading_arguments(group)
     options.add_number(group, "--load-scale", 1.0, "multiply every load", "FACTOR")
     group.add_argument(
         "--wind",

@@ -21,10 +21,11 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
         "case",
         locate=locate_case,
         nargs="?" if optional else None,
-        help="a MATPOWER case name, such as case2383wp, or a .m, .mat or .raw file",
+        help="a MATPOWER case name, such as case2383wp; a .m, .mat, .raw or .rawx file; a "
+        "pandapower .json file; or a PyPSA .nc file or CSV folder",
     )
     group = parser.add_argument_group("preparing the case, in this order")
-    add_dc_line_argument(group)
+    add_reading_arguments(group)
     group.add_argument(
         "--load-scale", type=float, metavar="FACTOR", help="multiply every load, and rebalance"
     )
@@ -43,8 +44,14 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
     parser.add_argument("--threads", type=int, metavar="N", help="default: all cores")
 
 
-def add_dc_line_argument(parser: Any) -> None:
-    """`loaded_grid` reads it."""
+def add_reading_arguments(parser: Any) -> None:
+    """`loaded_grid` reads them."""
+    parser.add_argument(
+        "--snapshot", help="a PyPSA snapshot's label, or its place from 0; default: the peak load"
+    )
+    parser.add_argument(
+        "--load-bus-units", action="store_true", help="run a PSS/E case's units at load buses"
+    )
     parser.add_argument("--no-dc-lines", action="store_true", help="leave the case's DC lines out")
 
 
@@ -116,8 +123,13 @@ class _IntegerList(argparse.Action):
 
 
 def loaded_grid(args: argparse.Namespace) -> Grid:
-    """The case, with its DC lines unless they are to be left out."""
-    return cascade.load_grid(args.case, dc_lines=not args.no_dc_lines)
+    """The case, read as the arguments ask."""
+    return cascade.load_grid(
+        args.case,
+        dc_lines=not args.no_dc_lines,
+        snapshot=args.snapshot,
+        load_bus_units=args.load_bus_units,
+    )
 
 
 def prepared_grid(args: argparse.Namespace, grid: Grid | None = None) -> Grid:

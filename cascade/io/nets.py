@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cascade.errors import CascadeWarning, GridError, warn
-from cascade.grid import Branches, Buses, Generators, Grid
+from cascade.grid import Branches, Buses, DcLines, Generators, Grid
 from cascade.grid.components import ISOLATED_BUS, PQ_BUS, Floats, Ints
 from cascade.io.fields import build_grid
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _ORIGIN = "the pandapower net"
 
 _GENERATOR_TABLES = ("ext_grid", "gen", "sgen")
-_LEFT_OUT = ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "tcsc", "svc", "ssc")
+_LEFT_OUT = ("line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "tcsc", "svc", "ssc")
 _ASYMMETRIC_COLUMNS = ("branch_r_asym", "branch_x_asym")
 _BUS_COLUMNS = _BRANCH_COLUMNS = 13
 _VOLTAGE, _ANGLE, _RATING = 7, 8, 5
@@ -36,29 +36,35 @@ def is_net(source: object) -> bool:
     return any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__)
 
 
-def net_grid(source: Any) -> Grid:
-    """The grid in a net, which is not changed."""
+def net_grid(source: Any, *, name: str = "grid", origin: str = _ORIGIN) -> Grid:
+    """The grid in a net, which is not changed. `name` serves if the net has none."""
     try:
-        fields = _fields(_prepared(source))
+        net = _prepared(source, origin)
+        case = _converted(net, origin)
+        home = net._pd2ppc_lookups["bus"][net.bus.index]
+        numbers = _bus_numbers(net, case, home)
+        fields = _fields(net, case, home, numbers, origin)
+        dc_lines, labels = _dc_lines(net, numbers), _labels(net, fields)
     except CascadeWarning:  # the user has made warnings errors
         raise
     except GridError as error:
-        raise GridError(f"{_ORIGIN}: {error}") from None
+        raise GridError(f"{origin}: {error}") from None
     except Exception as error:  # pandapower reports bad data with many unrelated types
         raise GridError(
-            f"{_ORIGIN} cannot be converted ({type(error).__name__}: {error}); "
+            f"{origin} cannot be converted ({type(error).__name__}: {error}); "
             "check that pandapower.rundcpp solves it"
         ) from error
-    return build_grid(fields, name=source.name or "grid", origin=_ORIGIN)
+    grid = build_grid(fields, name=source.name or name, origin=origin)
+    return replace(grid, dc_lines=dc_lines, **labels)
 
 
-def _prepared(source: Any) -> Any:
+def _prepared(source: Any, origin: str) -> Any:
     """A copy with only the devices that a `Grid` has, a slack, and a rating for each branch."""
     net = copy.deepcopy(source)
     for name in _LEFT_OUT:
         if name in net and len(net[name]):
             if count := net[name].in_service.sum():
-                warn(f"{_ORIGIN}: the table {name} is left out of the grid ({count:,} in service)")
+                warn(f"{origin}: the table {name} is left out of the grid ({count:,} in service)")
             net[name] = net[name].iloc[:0]
     if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
         net.gen.loc[net.gen.index[net.gen.in_service][:1], "slack"] = True
@@ -67,33 +73,32 @@ def _prepared(source: Any) -> Any:
     return net
 
 
-def _converted(net: Any) -> dict[str, Any]:
+def _converted(net: Any, origin: str) -> dict[str, Any]:
     """pandapower's case for the net, with the angles and slack outputs of its DC power flow."""
     from pandapower import rundcpp
     from pandapower.converter.pypower import to_ppc
     from pandapower.pd2ppc import _pd2ppc
 
     rundcpp(net, numba=False)
-    sgens = net.sgen
+    sgens, dc_lines = net.sgen, net.dcline
     net.sgen = sgens.iloc[:0]  # or they would count as negative loads
+    net.dcline = dc_lines.iloc[:0]  # or each would become two generators
     solvable = to_ppc(net, init="flat", mode="pf", check_connectivity=False)
     if any(name in solvable for name in _ASYMMETRIC_COLUMNS):
-        warn(f"{_ORIGIN}: an impedance that differs by direction gets its from-to value")
+        warn(f"{origin}: an impedance that differs by direction gets its from-to value")
     # The public converter has set the options, but what it returns and what it leaves in the net
     # both lack the rows that are out of service. Only the private one keeps each in its place.
     net._options["init_va_degree"] = "results"
     case, _ = _pd2ppc(net)
-    net.sgen = sgens
+    net.sgen, net.dcline = sgens, dc_lines
     case["bus"][:, _ANGLE] = np.nan_to_num(case["bus"][:, _ANGLE])
     return case
 
 
-def _fields(net: Any) -> dict[str, Any]:
-    case = _converted(net)
-    home = net._pd2ppc_lookups["bus"][net.bus.index]
-    numbers = _bus_numbers(net, case, home)
+def _fields(
+    net: Any, case: dict[str, Any], home: Ints, numbers: Ints, origin: str
+) -> dict[str, Any]:
     buses = _buses(net, case, home, numbers)
-    names = net.bus["name"].astype("string").fillna("").tolist()
     generators = _generators(net, case, numbers)
     return {
         "version": "2",
@@ -101,8 +106,8 @@ def _fields(net: Any) -> dict[str, Any]:
         "bus": buses.to_matrix(),
         "gen": generators,
         "branch": _branches(net, case, numbers).to_matrix(),
-        "gencost": _costs(net, len(generators)),
-        "bus_name": names + [""] * (len(buses) - len(names)) if any(names) else None,
+        "gencost": _costs(net, len(generators), origin),
+        "bus_name": _padded(_names(net.bus), len(buses)),
     }
 
 
@@ -184,10 +189,47 @@ def _generators(net: Any, case: dict[str, Any], numbers: Ints) -> Floats:
     return np.concatenate([*parts, wards])
 
 
-def _costs(net: Any, n_generator: int) -> Floats | None:
+def _dc_lines(net: Any, numbers: Ints) -> DcLines:
+    """`p_mw` is the power at the sending end, which is the to-bus if it is negative."""
+    table, rows = net.dcline, net._pd2ppc_lookups["bus"]
+    order_mw = _column(table, "p_mw", 0.0)
+    kept = 1 - _column(table, "loss_percent", 0.0) / 100
+    delivered_mw = np.abs(order_mw) * kept - _column(table, "loss_mw", 0.0)
+    return DcLines(
+        from_bus=numbers[rows[table.from_bus.to_numpy(np.int64)]],
+        to_bus=numbers[rows[table.to_bus.to_numpy(np.int64)]],
+        in_service=table.in_service.to_numpy(bool),
+        from_mw=np.where(order_mw > 0, order_mw, -delivered_mw),
+        to_mw=np.where(order_mw > 0, delivered_mw, order_mw),
+    )
+
+
+def _labels(net: Any, fields: dict[str, Any]) -> dict[str, Any]:
+    """The names of branches and generators, and the star points of three-winding transformers."""
+    branches = [*_names(net.line), *_names(net.trafo)]
+    star_buses = fields["branch"][len(branches) :, 1][: len(net.trafo3w)]
+    branches += [*3 * _names(net.trafo3w), *_names(net.impedance), *_names(net.xward)]
+    generators = [name for table in _GENERATOR_TABLES for name in _names(net[table])]
+    return {
+        "branch_names": _padded(branches, len(fields["branch"])),
+        "generator_names": _padded(generators, len(fields["gen"])),
+        "star_buses": star_buses,
+    }
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return table["name"].astype("string").fillna("").tolist()
+
+
+def _padded(names: list[str], count: int) -> list[str]:
+    """A name for every row, or none if no row has one."""
+    return names + [""] * (count - len(names)) if any(names) else []
+
+
+def _costs(net: Any, n_generator: int, origin: str) -> Floats | None:
     """MATPOWER's cost table. As in pandapower, a generator without an entry costs nothing."""
     if len(net.pwl_cost):
-        warn(f"{_ORIGIN}: costs are left out, as piecewise linear ones are not read")
+        warn(f"{origin}: costs are left out, as piecewise linear ones are not read")
     if len(net.pwl_cost) or not len(net.poly_cost):
         return None
     costs = np.tile([_POLYNOMIAL, 0.0, 0, 3, 0, 0, 0], (n_generator, 1))

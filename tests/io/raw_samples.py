@@ -31,6 +31,12 @@ SECTIONS = (
     "multi-section line", "zone", "inter-area transfer", "owner", "facts device",
     "switched shunt", "gne", "induction machine",
 )  # fmt: skip
+FIRST_VERSIONS = {
+    "fixed shunt": 31,
+    "gne": 32,
+    "induction machine": 33,
+    "system switching device": 34,
+}
 
 
 def raw_text(version=33, **changed):
@@ -39,7 +45,9 @@ def raw_text(version=33, **changed):
     name = "'a line'," if version >= 34 else ""
     lines = {
         "bus": [
-            f"{n},'BUS {n}',{kv},{3 if n == 1 else 2 if n == 6 else 1}" for n, kv in KV.items()
+            f"{n},'BUS {n}',{kv},{3 if n == 1 else 2 if n == 6 else 1}"
+            + (f",0,{15 * (n == 3)},1,1,1.0,0.0,1" if version < 31 else "")
+            for n, kv in KV.items()
         ],
         "load": [f"{n},'1',1,1,1,{p},{q},0,0,0,0,1,1" for n, (p, q) in LOADS.items()],
         "fixed shunt": ["3,'1',1,0,15"],
@@ -54,15 +62,24 @@ def raw_text(version=33, **changed):
         "transformer": [*TRANSFORMER, *THREE_WINDINGS],
         "area": ["1,1,0,10,'ALL'"],
         "switched shunt": [
-            "4,'1',0,0,1,1.1,0.9,0,0,100,'',8,1,1,8" if node else "4,0,0,1,1.1,0.9,0,100,'',8,1,8"
+            {
+                29: "4,0,1.1,0.9,0,'',8,1,8",
+                30: "4,0,1.1,0.9,0,100,'',8,1,8",
+                31: "4,0,1.1,0.9,0,100,'',8,1,8",
+                35: "4,'1',0,0,1,1.1,0.9,0,0,100,'',8,1,1,8",
+            }.get(version, "4,0,0,1,1.1,0.9,0,100,'',8,1,8")
         ],
     }
     text = [f"0, 100.0, {version}, 0, 1, 50.0 / a comment", "A title", ""]
     if version >= 34:
         text.insert(0, "@!IC,SBASE,REV")
         text += ["GENERAL, THRSHZ=0.0001", 'RATING, 1, "RATE1", "SET 1"', "0 / SYSTEM-WIDE DATA"]
-    for section in SECTIONS:
-        if version >= {"system switching device": 34, "induction machine": 33}.get(section, 32):
+    sections = list(SECTIONS)
+    if version < 31:
+        sections.remove("switched shunt")
+        sections.insert(sections.index("impedance correction"), "switched shunt")
+    for section in sections:
+        if version >= FIRST_VERSIONS.get(section, 29):
             key = section.replace(" ", "_").replace("-", "_")
             for line in changed.pop(key, lines.get(section, [])):
                 text.append(line if isinstance(line, str) else _winding(version, *line))

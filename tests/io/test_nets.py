@@ -1,10 +1,13 @@
 import copy
+import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cascade
-from cascade import CascadeWarning, GridError, load_grid, save_grid
+from cascade import CascadeWarning, FileError, GridError, load_grid, save_grid
 from tests.io.raw_samples import matpower_case, pandapower_net, raw_text
 
 pp = pytest.importorskip("pandapower")
@@ -120,13 +123,79 @@ def test_polynomial_costs_are_read(net):
     assert load_grid(net).costs[:, 4:].tolist() == [[0, 0, 0], [0.1, 20, 1]]
 
 
+def test_dc_lines_give_pandapower_s_flows_and_are_no_load(net):
+    pp.create_dcline(net, 1, 4, 30, 2, 0.5, 1.02, 1)
+    pp.create_dcline(net, 5, 2, -20, 1, 0.2, 1, 1)
+    pp.create_dcline(net, 2, 3, 50, 0, 0, 1, 1, in_service=False)
+    grid = load_grid(net)
+    assert_same_dc_flows(grid, net)
+    np.testing.assert_allclose(grid.dc_lines.from_mw[:2], net.res_dcline.p_from_mw[:2])
+    np.testing.assert_allclose(grid.dc_lines.to_mw[:2], -net.res_dcline.p_to_mw[:2])
+    assert (grid.total_load_mw, grid.n_generator) == (195, 2)
+    assert cascade.balance(grid) is grid
+
+
+def test_names_and_windings_are_kept(net):
+    net.line.loc[1, "name"], net.trafo3w["name"], net.gen["name"] = "north", "T3", "hydro"
+    grid = load_grid(net)
+    assert grid.branch_names == ("", "north", "", "", "", "", "T3", "T3", "T3")
+    assert (grid.generator_names, grid.winding_rows(2, 5, 6)) == (("", "hydro"), (6, 7, 8))
+
+
+def test_a_json_file_gives_the_net_s_grid_and_imports_nothing(net, tmp_path, monkeypatch):
+    (tmp_path / "named_by_the_file.py").write_text("class Thing: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    thing = {"_module": "named_by_the_file", "_class": "Thing", "_object": "{}"}
+    pp.create_dcline(net, 1, 4, 30, 2, 0.5, 1.02, 1)
+    net.bus["note"] = "THING"
+    document = json.loads(pp.to_json(net))
+    tables = document["_object"]
+    tables["bus"]["_object"] = tables["bus"]["_object"].replace('"THING"', json.dumps(thing))
+    tables["controller"] = tables["extra"] = thing
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    grid, expected = load_grid(tmp_path / "net.json"), load_grid(net)
+    assert "named_by_the_file" not in sys.modules
+    assert (grid.name, grid.bus_names) == ("net", expected.bus_names)
+    for table in "buses", "generators", "branches", "dc_lines":
+        np.testing.assert_allclose(*(getattr(g, table).to_matrix() for g in (grid, expected)))
+
+
+def test_a_json_file_of_an_earlier_release_gives_pandapower_s_flows():
+    path = Path(networks.__file__).parent / "power_system_test_case_jsons" / "case14.json"
+    assert_same_dc_flows(load_grid(path), pp.from_json(str(path)))
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({"version": "1.6.1"}, "not from pandapower 2 or later"),
+        ({"line": {"_object": "other.json"}}, "table line is not valid JSON"),
+        ({"line": {"_object": "{}"}}, "not a net that pandapower can use"),
+    ],
+)
+def test_a_broken_json_file_is_a_file_error(net, tmp_path, change, problem):
+    document = json.loads(pp.to_json(net))
+    document["_object"] |= change
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    with pytest.raises(FileError, match=problem):
+        load_grid(tmp_path / "net.json")
+
+
+def test_a_file_of_to_mpc_gives_pandapower_s_flows(net, tmp_path):
+    from pandapower.converter.matpower import to_mpc
+
+    net.line["in_service"] = True
+    to_mpc(net, str(tmp_path / "net.mat"), init="flat")
+    assert_same_dc_flows(load_grid(tmp_path / "net.mat"), net)
+
+
 def test_what_is_left_out_is_named(net):
-    pp.create_dcline(net, 1, 3, 10, 0, 0, 1, 1)
+    pp.create_svc(net, 3, 1, -10, 1, 90)
     pp.create_pwl_cost(net, 0, "gen", [[0, 80, 20]])
     pp.create_impedance(net, 1, 2, 0, 0.1, 100, xtf_pu=0.2)
     with pytest.warns(CascadeWarning) as caught:
         load_grid(net)
-    for words in "dcline is left out", "costs are left out", "differs by direction":
+    for words in "svc is left out", "costs are left out", "differs by direction":
         assert any(words in str(warning.message) for warning in caught)
 
 

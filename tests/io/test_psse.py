@@ -9,10 +9,11 @@ import pytest
 
 import cascade
 from cascade import CascadeWarning, FileError, load_grid
+from cascade.cli import main
 from tests.io.raw_samples import THREE_WINDINGS, TRANSFORMER, matpower_case, raw_text
 from tests.io.samples import content, mutated
 
-VERSIONS = (32, 33, 34, 35)
+VERSIONS = range(29, 36)
 
 
 @pytest.fixture
@@ -36,6 +37,55 @@ def test_each_version_gives_the_matpower_tables(load, version):
         ours, theirs = (getattr(g, table).to_matrix() for g in (grid, expected))
         np.testing.assert_allclose(ours, theirs, rtol=1e-12)
     assert grid.bus_names[-2:] == ("BUS 6", "STAR")
+    assert grid.circuit_ids == ("0", "1", "2", "3", "4", "1", "1", "1", "1")
+    assert grid.branch_names[4:7] == ("a line" if version >= 34 else "", "T1", "STAR")
+    assert (grid.unit_ids, grid.winding_rows(6, 2, 5, "1")) == (("1", "1"), (6, 7, 8))
+
+
+@pytest.mark.parametrize("version", [29, 30])
+def test_an_old_file_states_its_version_in_a_comment_or_not_at_all(load, version):
+    rest = raw_text(version).partition("\n")[2].removesuffix("Q\n")
+    expected = content(load(raw_text(33)))
+    assert content(load(f"0, 100.0 / PSS(tm)E-{version}.3 RAW\n{rest}")) == expected
+    with pytest.warns(CascadeWarning, match="states no version"):
+        assert content(load(f"0, 100.0\n{rest}")) == expected
+
+
+def test_only_a_whole_case_may_be_marked_as_changes(load):
+    def marked(**sections):
+        return load(raw_text(**sections).replace("0, 100.0", "1, 100.0"))
+
+    assert content(marked()) == content(load(raw_text()))
+    for sections in {"bus": ["3,'A',230,1"]}, {"generator": []}, {"branch": [], "transformer": []}:
+        with pytest.raises(FileError, match="changes to another case"):
+            marked(**sections)
+
+
+def test_a_unit_at_a_load_bus_runs_only_on_request(load, tmp_path, capsys):
+    with pytest.warns(CascadeWarning, match=r"1 generator \(row 1\) with 40 MW .*load_bus_units"):
+        grid = load(raw_text().replace("13.8,2", "13.8,1"))
+    assert grid.generators.in_service.tolist() == [True, False]
+    assert "40 MW" in grid.changes[0]
+    assert load_grid(tmp_path / "case.RAW", load_bus_units=True).generators.in_service.all()
+    assert main(["info", str(tmp_path / "case.RAW"), "--load-bus-units"]) == 0
+    assert "out of service, because" not in capsys.readouterr().out
+
+
+def test_a_pump_keeps_drawing_below_its_minimum_of_zero(load):
+    with pytest.warns(CascadeWarning, match="40 MW of pumping"):
+        grid = load(raw_text().replace("6,'1',40,", "6,'1',-40,").replace(",155,", ",235,"))
+    assert cascade.balance(grid).generators.output_mw == pytest.approx([235, -40])
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("name", ["KINGS' MILL ", "KINGS'      ", "'T ZANDT", "A' B' C", "KINGS'"])
+def test_an_apostrophe_in_a_name_moves_no_field(load, name, separator):
+    if separator == " " and name.endswith("  "):
+        name = name.strip()  # between blanks, that is a name and then an open quotation
+    text = raw_text(34).replace(",", separator)
+    grid = load(re.sub("BUS 1|a line|T1", name, text))
+    assert {grid.bus_names[0], *grid.branch_names[:6]} == {name.strip()}
+    np.testing.assert_array_equal(grid.branches.to_matrix(), load(text).branches.to_matrix())
 
 
 @pytest.mark.parametrize("name", ["wscc9/wscc9", "ieee14/ieee14", "npcc/npcc"])
@@ -59,8 +109,8 @@ def test_three_windings_in_a_file_from_elsewhere():
 
 
 def test_a_file_that_matpower_wrote():
-    with pytest.warns(CascadeWarning, match="DC lines"):
-        grid = load_grid(packaged("matpower", "lib/t/t_case9_save2psse.raw"))
+    grid = load_grid(packaged("matpower", "lib/t/t_case9_save2psse.raw"))
+    assert grid.dc_lines.to_mw == pytest.approx([4, 3])
     assert (grid.n_bus, grid.branches.tap.max()) == (9, 1)
 
 
@@ -174,10 +224,47 @@ def test_switching_devices_are_branches_after_the_lines(load):
 
 
 @pytest.mark.parametrize(
+    ("section", "lines", "from_mw", "to_mw"),
+    [
+        # 2 kA through 5 ohms loses 20 MW.
+        ("two_terminal_dc", ["'A',1,5,1020,500", "1", "3"], 1020, 1000),
+        ("two_terminal_dc", ["'A',1,5,-1000,500", "1", "3"], 1020, 1000),
+        ("two_terminal_dc", ["'A',2,5,2000,500", "1", "3"], 1020, 1000),
+        ("two_terminal_dc", ["'A',1,5,1000,500,0,5", "1", "3"], 1000, 980),
+        ("two_terminal_dc", ["'A',1,5,-980,500,0,5", "1", "3"], 1000, 980),
+        ("two_terminal_dc", ["'A',1,5,70", "1", "3"], 70, 70),
+        ("two_terminal_dc", ["'A',0,5,70,500", "1", "3"], 0, 0),
+        ("vsc_dc_line", ["'A',1,5", "1,1,1,500", "3,2,1,980"], 1000, 980),
+        ("vsc_dc_line", ["'A',1,5", "1,2,1,-1020", "3,1,1,500"], 1020, 1000),
+        ("vsc_dc_line", ["'A',1,5", "1,2,1,980", "3,1,1,500"], -980, -1000),
+        ("vsc_dc_line", ["'A',1,5", "1,1,1,500,1,0,0,4e3", "3,2,1,977,1,1e3,1"], 1004, 977),
+        ("vsc_dc_line", ["'A',1,5", "1,2,1,-50", "3,2,1,49"], 50, 49),
+        ("vsc_dc_line", ["'A',1,5", "1,0,1,500", "3,2,1,980"], 0, 0),
+    ],
+)
+def test_a_dc_line_carries_its_schedule(load, section, lines, from_mw, to_mw):
+    grid = load(raw_text(**{section: lines}))
+    assert grid.dc_lines.to_matrix()[0, :5] == pytest.approx(
+        [1, 3, int(from_mw != 0), from_mw, to_mw]
+    )
+    assert grid.total_load_mw == 195
+
+
+def test_dc_lines_balance_their_buses_in_a_version_30_case_that_psse_solved():
+    with pytest.warns(CascadeWarning, match="left out"):
+        grid = load_grid(packaged("matpower", "lib/t/t_psse_case3.raw"))
+    lines, units, branches = grid.dc_lines, grid.generators, grid.branches
+    # Bus 301 has only generators and the rectifiers of both two-terminal lines.
+    assert 301 not in {*branches.from_bus, *branches.to_bus}
+    at = units.bus == 301
+    assert lines.from_mw[:2].sum() == pytest.approx(units.output_mw[at].sum(), abs=1)
+    assert -lines.from_mvar[:2].sum() == pytest.approx(units.output_mvar[at].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize(
     ("section", "lines", "devices"),
     [
-        ("two_terminal_dc", ["'A',1,5,100,500", "1,2", "3,2", "'B',0", "1", "3"], "DC lines"),
-        ("vsc_dc_line", ["'A',1,0.7", "1,2,2", "3,1,1"], "DC lines"),
+        ("vsc_dc_line", ["'A',1,0.7", "1,1,2", "3,1,1"], "that schedule no power"),
         ("multi_terminal_dc", ["'A',2,2,1,1", "1,4", "3,4", "1,1", "2,3", "1,2"], "DC lines"),
         ("facts_device", ["'A',3,0,1", "'B',3,0,0"], "FACTS devices"),
         ("gne", ["'A','M',1,3,0,1,0", "1,1,3", "0"], "GNE devices"),
@@ -193,10 +280,10 @@ def test_devices_that_are_left_out_are_named(load, section, lines, devices):
 @pytest.mark.parametrize(
     ("old", "new", "problem"),
     [
-        (" 33,", " 30,", "line 1: this states version 30, but .* 32 to 35"),
+        (" 33,", " 28,", "line 1: this states version 28, but .* 29 to 35 .* psse2mpc"),
         (" 33,", " 36,", "version 36"),
         (" 33,", " 35,", r"line 17: STAT \(field 16\) is '100'"),
-        ("0, 100.0", "1, 100.0", "changes to another case"),
+        ("A title\n", "", "line 3: this line is read as a title, but looks like a bus"),
         ("0, 100.0", "0, 0", "SBASE .* above 0"),
         ("2,'BUS 2'", "1,'BUS 2'", "line 5: bus 1 is listed twice"),
         ("'BUS 2'", "'BUS 2", "line 5: a quotation is never closed"),

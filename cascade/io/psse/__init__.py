@@ -1,1 +1,1 @@
-"""Reads PSS/E RAW files of versions 32 to 35."""
+"""Reads PSS/E cases: RAW files of versions 29 to 35, and RAWX files."""

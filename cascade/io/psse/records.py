@@ -2,32 +2,46 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cascade.errors import FileError
 from cascade.io import limits
 
-# A comma or blanks end a field. A name may hold an apostrophe, as in 'O'BRIEN'.
+# A comma or blanks end a field. A name may hold an apostrophe, as in 'O'BRIEN' or 'KINGS' MILL'.
+_REST_OF_NAME = r"""\s[^,'/]*+'\s*+(?:,|$) | \s++[A-Za-z][^,'/]*+'\s"""
 _FIELD = re.compile(
-    r"""\s*(?: '(.*?)' | "(.*?)" | ([^\s,/'"][^\s,/]*+|(?=,)) ) (?![^\s,/]) \s*,?""", re.VERBOSE
+    rf"""\s*(?: '(.*?)'(?!{_REST_OF_NAME}) | "(.*?)" | ([^\s,/'"][^\s,/]*+|(?=,)) )
+    (?![^\s,/]) \s*,?""",
+    re.VERBOSE,
 )
+_BUS_LINE = re.compile(r"""\s*+\d++[\s,]++['"].{0,40}['"][\s,]++[\d.]++[\s,]++[1-4](?![^\s,/])""")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,9}")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
 _HEADING_MARK = "@!"
 
 
 class Record(NamedTuple):
-    """One line. A field that is empty or missing takes its default; without one it is required."""
+    """One line. A field that is empty or missing takes its default; without one it is required.
 
-    path: Path
+    Attributes:
+        origin: What precedes the number `line` in a message, such as "a.raw: line".
+        headings: The fields' own names, in a file that has them.
+    """
+
+    origin: str
     line: int
     fields: list[str]
-    comment: str
+    comment: str = ""
+    headings: Sequence[str] = ()
 
     def text(self, place: int) -> str:
         return self.fields[place] if place < len(self.fields) else ""
+
+    def is_number(self, place: int) -> bool:
+        return _NUMBER.fullmatch(self.text(place)) is not None
 
     def number(self, place: int, name: str, default: float | None = None) -> float:
         text = self.text(place)
@@ -68,11 +82,12 @@ class Record(NamedTuple):
         return [self.number(first + k, f"rating {k + 1}", 0.0) for k in range(3)]
 
     def fault(self, problem: str) -> FileError:
-        return FileError(f"{self.path}: line {self.line}: {problem}")
+        return FileError(f"{self.origin} {self.line}: {problem}")
 
     def _unreadable(self, place: int, name: str, expected: str) -> FileError:
         found = f"{self.text(place)!r:.40}" if self.text(place) else "missing"
-        return self.fault(f"{name} (field {place + 1}) is {found}, but must be {expected}")
+        field = self.headings[place] if self.headings else place + 1
+        return self.fault(f"{name} (field {field}) is {found}, but must be {expected}")
 
 
 class Records:
@@ -84,16 +99,20 @@ class Records:
 
     def __init__(self, text: str, path: Path) -> None:
         limits.require(text.count("\n"), limits.RAW_LINES, "lines", path, "is it a RAW file?")
-        self._path = path
+        self._origin = f"{path}: line"
         self._lines = enumerate(text.split("\n"), 1)
         self._put_back: Record | None = None
         self._has_quit = False
-        self.last = Record(path, 1, [], "")
+        self.last = Record(self._origin, 1, [])
 
     def skip_title(self) -> None:
         """The two lines of free text, which may be blank."""
-        next(self._lines, None)
-        next(self._lines, None)
+        for number, line in islice(self._lines, 2):
+            if _BUS_LINE.match(line):
+                raise Record(self._origin, number, []).fault(
+                    "this line is read as a title, but looks like a bus; a RAW file has two title "
+                    "lines after its first line, so add the missing one, which may be blank"
+                )
 
     def take(self) -> Record:
         """The next line that holds data."""
@@ -134,7 +153,7 @@ class Records:
         return None
 
     def _split(self, number: int, line: str) -> Record:
-        origin = f"{self._path}: line {number}"
+        origin = f"{self._origin} {number}"
         limits.require(
             len(line), limits.RAW_LINE_CHARACTERS, "characters", origin, "is it a RAW file?"
         )
@@ -142,7 +161,7 @@ class Records:
         while match := _FIELD.match(line, position):
             fields.append((match[1] or match[2] or match[3] or "").strip())
             position = match.end()
-        record = Record(self._path, number, fields, line[position:].strip())
+        record = Record(self._origin, number, fields, line[position:].strip())
         if record.comment and not record.comment.startswith("/"):
             raise record.fault("a quotation is never closed")
         return record

@@ -62,11 +62,15 @@ def read_corrections(records: Records, layout: Layout) -> dict[int, Correction]:
     tables = {}
     for head in records.section():
         points = list(_correction_points(head, records, layout))
-        settings = [setting for setting, _ in points]
-        if not settings or settings != sorted(settings):
-            raise head.fault("an impedance correction table needs points in rising order")
-        tables[head.integer(0, "I")] = Correction(settings, [factor for _, factor in points])
+        tables[head.integer(0, "I")] = correction_table(head, points)
     return tables
+
+
+def correction_table(head: Record, points: list[tuple[float, complex]]) -> Correction:
+    settings = [setting for setting, _ in points]
+    if not settings or settings != sorted(settings):
+        raise head.fault("an impedance correction table needs points in rising order")
+    return Correction(settings, [factor for _, factor in points])
 
 
 def _correction_points(
@@ -113,6 +117,8 @@ def _add_two_windings(draft: Draft, transformer: Transformer, one: _Winding, two
         impedance_pu,
         one.ratings,
         in_service,
+        circuit=transformer.head.text(3),
+        name=transformer.head.text(10),
         tap=one.ratio / two.ratio,
         shift_deg=one.shift_deg,
     )
@@ -148,6 +154,8 @@ def _add_star(
             leg_pu if corrects_pairs else leg_pu * winding.correction,
             winding.ratings,
             k + 1 in in_service,
+            circuit=head.text(3),
+            name=head.text(10),
             tap=winding.ratio,
             shift_deg=winding.shift_deg,
         )

@@ -1,0 +1,1 @@
+"""Reads PyPSA networks, and the netCDF files and CSV folders that hold them."""
