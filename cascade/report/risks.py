@@ -9,20 +9,25 @@ import pandas as pd
 
 from cascade.errors import counted
 from cascade.models.catalogue import model_name
+from cascade.models.elements import NOUNS
 from cascade.plotting import charts
+from cascade.report import elements as words
 from cascade.report.page import TABLE_ROWS, Command, Part, Plot, Table
 from cascade.report.wording import (
     amount,
     branch_table,
     percent,
-    set_name,
     with_interval,
 )
-from cascade.risk import Malignancies, plots, risk_table
+from cascade.risk import Malignancies, RiskTable, plots
+from cascade.risk.estimates.risk import Assessment, straying
+from cascade.risk.estimates.tables import outage_models
 from cascade.risk.probability.assumptions import Assumptions
 from cascade.risk.probability.rates import HOURS_PER_YEAR
 
 _WORST_SETS = 5
+# A sum that is outside the interval of Monte Carlo by less than this share is close enough.
+_CLOSE = 0.02
 
 
 class RiskSummary:
@@ -37,13 +42,15 @@ class RiskSummary:
     def __init__(self, found: Malignancies, threads: int | None = None) -> None:
         self.found, self.printed = found, found._printed.entries
         self.assumed = found.assumptions or Assumptions()
-        self.table = risk_table(
-            found,
+        models = outage_models(
+            found.elements,
+            self.assumed.outage_probability,
             rho0=self.printed.get("rho0", self.assumed.rho0),
             length_km=self.printed.get("length_km", self.assumed.length_km or 0.0),
-            max_size=self.assumed.max_size,
-            threads=threads,
         )
+        self._outages = models[-1]
+        assessment = Assessment(found, found.grid, None, self.assumed.max_size, threads)
+        self.table = RiskTable(risks=tuple(map(assessment.risk, models)))
         self.risk = self.table.risks[-1]
         self.has_bounds = "rcp" in self.printed
         self.top: int = self.printed.get("top", TABLE_ROWS)
@@ -61,11 +68,37 @@ class RiskSummary:
         parts_mw = [mw for k, mw in self.risk.risk_by_size_mw.items() if k <= self.exact_up_to]
         return sum(parts_mw, 0.0) if self.exact_up_to else None
 
+    @property
+    def warning(self) -> str | None:
+        """That the sum over minimal sets strays from Monte Carlo; without that, that it may."""
+        plain, risk_mw = self.printed.get("monte_carlo"), self.risk.risk_mw
+        if plain is None or self.found.elements.branches_only:
+            return straying(self._outages)
+        low_mw, high_mw = interval_mw = plain["risk_interval_mw"]
+        if (1 - _CLOSE) * low_mw <= risk_mw <= (1 + _CLOSE) * high_mw:
+            return None
+        cause = (
+            "it counts a state once for each minimal set that it holds"
+            if risk_mw > high_mw
+            else "it lacks larger sets, and what further outages add to a blackout"
+        )
+        return (
+            f"the sum over minimal sets, {amount(risk_mw)} MW, strays from Monte Carlo's "
+            f"{with_interval(plain['risk_mw'], interval_mw)} MW, mainly because {cause}; trust "
+            "Monte Carlo for the total"
+        )
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """Whether sets may be missing, while too few elements are out for any to count twice."""
+        return self.risk.is_lower_bound and straying(self._outages) is None
+
     def worst_sets(self) -> list[dict[str, Any]]:
         """The few sets that carry the most risk, the worst first."""
         found, count = self.found, min(self.top, _WORST_SETS)
         sets = [
-            {"branches": found.sets(k)[i], "shed_mw": found.shed_mw(k)[i], "risk_mw": risk_mw[i]}
+            words.set_data(found.elements, found.sets(k)[i])
+            | {"shed_mw": found.shed_mw(k)[i], "risk_mw": risk_mw[i]}
             for k, risk_mw in self.risk.set_risk_mw.items()
             for i in np.argsort(-risk_mw, kind="stable")[:count]
         ]
@@ -75,12 +108,15 @@ class RiskSummary:
         """The command that runs the cascade of the worst set, if a command made the search."""
         if "replay" not in self.printed or not (worst := self.worst_sets()):
             return None
-        return f"{self.printed['replay']} --outages {' '.join(map(str, worst[0]['branches']))}"
+        return f"{self.printed['replay']} {words.replay_options(self.found.elements, worst[0])}"
 
     def search(self) -> Iterator[str]:
         """How the sets were found."""
         found = self.found
         yield f"Cascade model: {model_name(found.options)}"
+        if not (elements := found.elements).branches_only:
+            counts = (counted(len(elements._failing(kind)), NOUNS[kind]) for kind in elements.kinds)
+            yield f"Elements that can fail: {', '.join(counts)}"
         if found.complete_sizes:
             yield f"Exhaustive search: every malignancy up to N-{max(found.complete_sizes)}"
         if found.trials:
@@ -95,31 +131,35 @@ class RiskSummary:
         )
 
     def sections(self, top: int) -> list[list[Part]]:
-        """The findings, with the `top` branches. A section that was not asked for is empty."""
-        share = self.risk.branch_share
-        columns = {"Share, %": 100 * share, "Risk, MW": share * self.risk.risk_mw}
-        caption = "Branches that carry most of the risk"
-        branches = branch_table(caption, self.found.grid, share, columns, top)
-        parts = self._sizes, self._risk, self._bounds, self._correlations, self._sampled
+        """The findings, with the `top` elements. A section that was not asked for is empty."""
+        parts = (
+            self._sizes,
+            self._kinds,
+            self._risk,
+            self._bounds,
+            self._correlations,
+            self._sampled,
+        )
         sections = [list(part()) for part in (*parts, self._by_load, self._worst)]
-        return [*sections, [branches] if top and share.any() else []]
+        return [*sections, [self._shares(top)] if top and self.risk.element_share.any() else []]
 
     def plots(self) -> Iterator[Plot]:
-        """Each picture that there are data for, other than that of the branches' shares."""
+        """Each picture that there are data for, other than that of the elements' shares."""
         found = self.found
         yield Plot("The load that the sets of each size shed.", found.plot)
         if found.grid is not None and found.grid.coordinates is not None:
-            yield Plot("How far apart the branches of a set lie.", partial(plots.distances, found))
+            what = "branches" if found.elements.branches_only else "elements"
+            yield Plot(f"How far apart the {what} of a set lie.", partial(plots.distances, found))
         if found.trials and self.has_bounds:
             for k, size in self.risk.set_sizes.items():
                 yield Plot(f"The N-{k} sets found, under the estimates of all.", size.plot)
         elif found.trials:
             caption = "Distinct sets found. A flat curve is near its end."
             yield Plot(caption, partial(plots.accumulation, found))
-        for against, words in ("rho0", "strength"), ("length_km", "reach"):
+        for against, aspect in ("rho0", "strength"), ("length_km", "reach"):
             if len({getattr(risk, against) for risk in self.table.risks}) > 1:
                 draw = partial(self.table.plot, against=against)
-                yield Plot(f"The risk against the {words} of the correlation.", draw)
+                yield Plot(f"The risk against the {aspect} of the correlation.", draw)
         if levels := self.printed.get("load_levels"):
             draw = partial(charts.risk_curves, pd.DataFrame(levels), "load_scale")
             yield Plot("The risk against the load.", draw)
@@ -137,6 +177,21 @@ class RiskSummary:
         if sizes:
             yield Table("Minimal sets of outages that cause a blackout", columns)
 
+    def _kinds(self) -> Iterator[Part]:
+        found = self.found
+        if "single_blackouts" in self.printed:
+            yield words.singles_line(self.printed["single_blackouts"])
+        if not found.elements.branches_only and {1, 2} & set(found.sizes):
+            yield words.kinds_table(found, self.risk)
+
+    def _shares(self, top: int) -> Table:
+        if not self.found.elements.branches_only:
+            return words.shares_table(self.risk, top)
+        share = self.risk.branch_share
+        columns = {"Share, %": 100 * share, "Risk, MW": share * self.risk.risk_mw}
+        caption = "Branches that carry most of the risk"
+        return branch_table(caption, self.found.grid, share, columns, top)
+
     def _risk(self) -> Iterator[str]:
         risk, assumed, exact = self.risk, self.assumed, self.exact_up_to
         if not risk.risk_by_size_mw:
@@ -151,29 +206,22 @@ class RiskSummary:
         if assumed.is_correlated:
             outages = f"at rho0 = {risk.rho0:g} and L = {risk.length_km:g} km"
         yield f"Risk: {_yearly(risk.risk_mw, ' of expected load shed')}, {outages}."
-        yield f"  {self._rates()}"
+        yield from (
+            f"  {line}" for line in words.rate_lines(self.found.elements, self._outages.probability)
+        )
         if self.exact_mw is None:
-            yield "  This is a lower bound: it counts only the sets found, and there may be more."
+            subject = "This is a lower bound: it" if self.is_lower_bound else "It"
+            yield f"  {subject} counts only the sets found, and there may be more."
         else:
             yield f"  Exact up to N-{exact}: {_yearly(self.exact_mw)}. No such set is missing."
             yield (
                 f"  The larger sets found add {amount(risk.risk_mw - self.exact_mw)} MW. There may "
-                "be many more, so the total is a lower bound."
+                f"be many more{', so the total is a lower bound' * self.is_lower_bound}."
                 if risk.is_lower_bound
                 else "  Any larger sets add to it."
             )
         if assumed.max_size:
             yield f"  As asked, no set larger than N-{assumed.max_size} counts."
-
-    def _rates(self) -> str:
-        hours = np.broadcast_to(self.assumed.outage_probability, self.found.n_branch)
-        hours = HOURS_PER_YEAR * hours[self.found.elements.can_fail]
-        if np.ptp(hours) == 0:
-            return f"Each branch is taken to be out for {amount(hours[0])} hours a year."
-        return (
-            f"Each branch has its own rate, from {amount(hours.min())} to {amount(hours.max())} "
-            "hours out a year."
-        )
 
     def _bounds(self) -> Iterator[Part]:
         risk, sizes = self.risk, self.risk.set_sizes.values()
@@ -239,9 +287,12 @@ class RiskSummary:
             yield Table("Risk by load, each level dispatched N-1 securely", columns)
 
     def _worst(self) -> Iterator[Part]:
-        worst = self.worst_sets()
+        worst, elements = self.worst_sets(), self.found.elements
+        heading, key = (
+            ("Branches (buses)", "branches") if elements.branches_only else ("Elements", "elements")
+        )
         columns = {
-            "Branches (buses)": [set_name(self.found.grid, entry["branches"]) for entry in worst],
+            heading: [words.set_label(elements, entry[key]) for entry in worst],
             "Shed, MW": [entry["shed_mw"] for entry in worst],
             "Risk, MW": [entry["risk_mw"] for entry in worst],
         }

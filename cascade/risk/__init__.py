@@ -14,6 +14,7 @@ from cascade.risk.hours.reading import read_hours
 from cascade.risk.hours.result import RiskByHour
 from cascade.risk.hours.study import risk_by_hour
 from cascade.risk.probability.copula import joint_outage_probability
+from cascade.risk.probability.element_tables import read_element_rates
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.probability.rates import read_outage_rates
 from cascade.risk.search.chemistry import random_chemistry
@@ -40,6 +41,7 @@ __all__ = [
     "monte_carlo",
     "plots",
     "random_chemistry",
+    "read_element_rates",
     "read_hours",
     "read_outage_rates",
     "risk_by_hour",

@@ -20,6 +20,8 @@ COMMANDS = {
     "--rates rates.csv --infer-coordinates 300 --rho0 0 0.1 --length-km 100 --max-size 3 --bounds "
     "--sample-triples 20 --monte-carlo 1000 --load-levels 0.8",
     "risk_by_hour": "risk grid.m --secure --hours loads.csv --sample-hours 4 --seed 1",
+    "search_of_elements": "risk grid.m --secure --blackout-share 0.15 --exhaustive --include "
+    "generators buses parallel-circuits --generator-probability 0.001",
     "interaction_model": "interaction grid.m --secure --simulator overload --cascades 40 --seed 1 "
     "--line-cost 7",
     "load_study": "sensitivity loads grid.m --secure --equal-costs --pairs 20 --triples 20 "

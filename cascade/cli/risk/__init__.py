@@ -8,6 +8,7 @@ from cascade.cli.risk import arguments, hours
 from cascade.cli.risk.study import located_grid, run_study
 from cascade.cli.risk.summary import data, lines
 from cascade.cli.saving import record_warnings, saver
+from cascade.errors import warn
 from cascade.report.risks import RiskSummary
 from cascade.report.searches import summary_page
 from cascade.report.writing import write_page
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> Output:
         return hours.run(args, located_grid(args))
     grid, found, by_load = run_study(args)
     summary = RiskSummary(found, args.threads)
+    if warning := summary.warning:
+        warn(warning)
     files = {
         "csv": csv_of(found.to_frame),
         "branch_csv": csv_of(summary.risk.to_frame),

@@ -8,6 +8,7 @@ from cascade import checks
 from cascade.cli import options, simulate
 from cascade.cli.files import add_input
 from cascade.cli.output import add_output_arguments
+from cascade.cli.risk.elements import add_element_arguments
 from cascade.errors import InputError
 from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
@@ -23,12 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _add_search(parser.add_argument_group("search", default))
     _add_outages(parser.add_argument_group("outages"))
+    add_element_arguments(parser)
     _add_analyses(parser.add_argument_group("risk"))
     options.add_job_arguments(parser)
     add_output_arguments(
         parser,
         csv="every malignancy",
-        branch_csv="every branch's share of risk",
+        branch_csv="the share of the risk of every branch, and any other element",
         table_csv="the risk at each rho0 and length, and with --load-levels at each level",
         save="the search, for cascade.load and cascade report",
         plot="a figure of the results: .png, .pdf or .svg",
@@ -101,7 +103,7 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
         const=2,
         choices=(1, 2, 3),
         metavar="K",
-        help="find every malignancy of up to K branches; default K: 2",
+        help="find every malignancy of up to K elements; default K: 2",
     )
     group.add_argument("--force", action="store_true", help="search even if it would take days")
 
@@ -151,4 +153,4 @@ def _add_analyses(group: argparse._ArgumentGroup) -> None:
         metavar="FACTOR",
         help="also dispatch securely and search at these multiples of the load",
     )
-    options.add_number(group, "--top", 10, "branches to list")
+    options.add_number(group, "--top", 10, "elements to list")

@@ -7,9 +7,11 @@ import cascade
 from cascade import CascadeModel, Grid, risk
 from cascade.cli import options, simulators
 from cascade.cli.risk.arguments import chooses_search, replay_command
+from cascade.cli.risk.elements import chosen_elements, outage_probability, single_blackouts
 from cascade.cli.simulate import dispatched
 from cascade.errors import counted
 from cascade.jobs import seed_for, stage_checkpoint
+from cascade.models.functions import as_model
 from cascade.risk.estimates.risk import set_sizes
 from cascade.risk.estimates.tables import outage_models
 from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
@@ -42,18 +44,19 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     The search comes back with its assumptions, and with every figure that needs the simulator.
     """
     grid = located_grid(args)
-    probability = args.outage_probability
-    if args.rates is not None:
-        probability = risk.read_outage_rates(args.rates, grid, **options.table_options(args))
+    chosen = chosen_elements(args, grid)
+    elements = risk.Elements(grid, **chosen)
+    probability = outage_probability(args, elements)
     outages = {
         "outage_probability": probability,
         "rho0": args.rho0 or [0.0],
         "length_km": args.length_km or [0.0],
     }
-    model = outage_models(grid, **outages)[-1]
+    model = outage_models(elements, **outages)[-1]
     simulator = simulators.simulator(args, dispatched(args, grid))
     stages = _RandomStages(args)
-    found = _search(args, stages, simulator, None).assuming(
+    searched = as_model(simulator, **chosen)
+    found = _search(args, stages, searched, None).assuming(
         outage_probability=probability,
         rho0=model.rho0,
         length_km=model.length_km if args.length_km else None,
@@ -62,15 +65,17 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     printed = {name: outages[name] for name in ("rho0", "length_km")}
     printed |= {"top": args.top, "replay": replay_command(args)}
     if not (chooses_search(args) or found.complete_sizes):
-        printed["notes"] = [_too_long_note(args, simulator)]
+        printed["notes"] = [_too_long_note(args, searched)]
+    if elements.branches_only:
+        printed["single_blackouts"] = single_blackouts(simulator, found, args.threads)
     if args.bounds:
         sizes = set_sizes(found, simulator, args.max_size, args.threads)
         printed["rcp"] = {str(k): size.rcp for k, size in sizes.items()}
     if args.sample_triples is not None:
-        printed["sampled_triples"] = _triples(args, stages, simulator, model)
+        printed["sampled_triples"] = _triples(args, stages, searched, model)
     if args.monte_carlo is not None:
-        printed["monte_carlo"] = _monte_carlo(args, stages, simulator, model)
-    if by_load := _by_load(args, stages, grid, outages):
+        printed["monte_carlo"] = _monte_carlo(args, stages, searched, model)
+    if by_load := _by_load(args, stages, grid, outages, chosen):
         printed["load_levels"] = {name: c.to_numpy() for name, c in by_load.to_frame().items()}
     return simulator.grid, found._as_printed((), **printed), by_load
 
@@ -147,14 +152,19 @@ def _monte_carlo(
 
 
 def _by_load(
-    args: argparse.Namespace, stages: _RandomStages, grid: Grid, outages: dict[str, Any]
+    args: argparse.Namespace,
+    stages: _RandomStages,
+    grid: Grid,
+    outages: dict[str, Any],
+    chosen: dict[str, Any],
 ) -> risk.RiskByLoad | None:
     if args.load_levels is None:
         return None
     levels = iter(args.load_levels)
 
     def search(level: Grid) -> risk.Malignancies:
-        return _search(args, stages, simulators.simulator(args, level), f"load{next(levels)}")
+        searched = as_model(simulators.simulator(args, level), **chosen)
+        return _search(args, stages, searched, f"load{next(levels)}")
 
     return risk.risk_by_load(
         grid,
@@ -163,4 +173,5 @@ def _by_load(
         max_size=args.max_size,
         threads=args.threads,
         **outages,
+        **chosen,
     )

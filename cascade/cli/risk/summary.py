@@ -8,9 +8,12 @@ from cascade import Grid
 from cascade.cli import options
 from cascade.cli.output import lines_of
 from cascade.cli.risk.study import attributes
+from cascade.report.elements import by_kinds
 from cascade.report.risks import RiskSummary
 from cascade.risk import Risk
 from cascade.risk.probability.rates import HOURS_PER_YEAR
+
+_PRINTED = ("sampled_triples", "monte_carlo", "single_blackouts")
 
 
 def lines(grid: Grid, summary: RiskSummary) -> list[str]:
@@ -25,7 +28,7 @@ def data(grid: Grid, summary: RiskSummary) -> dict[str, Any]:
     """The same for JSON."""
     found, risk, printed = summary.found, summary.risk, summary.printed
     search = ("trials", "seed", "scheme", "aborted", "aborted_at", "simulations", "blackout_mw")
-    branches = risk.to_frame().head(summary.top)
+    branches = risk._branch_frame().head(summary.top)
     result: dict[str, Any] = {
         "grid": options.grid_data(grid),
         **attributes(found, *search, "complete_sizes"),
@@ -42,8 +45,11 @@ def data(grid: Grid, summary: RiskSummary) -> dict[str, Any]:
         ],
         "worst_sets": summary.worst_sets(),
         "replay": summary.replay(),
-        **{name: printed[name] for name in ("sampled_triples", "monte_carlo") if name in printed},
+        **{name: printed[name] for name in _PRINTED if name in printed},
     }
+    if not (elements := found.elements).branches_only:
+        result["elements"] = {kind: len(elements._failing(kind)) for kind in elements.kinds}
+        result["top_elements"] = risk.to_frame().head(summary.top).to_dict("records")
     if "load_levels" in printed:
         result["load_levels"] = pd.DataFrame(printed["load_levels"]).to_dict("records")
     return result
@@ -57,11 +63,13 @@ def _risk_data(summary: RiskSummary, risk: Risk) -> dict[str, Any]:
 
 def _size_data(summary: RiskSummary, k: int) -> dict[str, Any]:
     found, risk = summary.found, summary.risk
-    result = {
+    result: dict[str, Any] = {
         "malignancies": len(found.sets(k)),
         "times_found": found.counts(k).sum(),
         "risk_mw": risk.risk_by_size_mw.get(k),
     }
+    if not found.elements.branches_only:
+        result["by_kinds"] = by_kinds(found, risk, k)
     if summary.has_bounds and k in risk.set_sizes:
         result |= attributes(risk.set_sizes[k], "chao", "rcp", "weibull")
     return result

@@ -177,20 +177,24 @@ def estimate(
     else:
         spelled = [value is not AS_ASSUMED for value in (outage_probability, rho0, length_km)]
         model = given_model(outage_model, elements, spelled_out=any([*spelled, correlation]))
-    warn_of_straying(model)
+    if warning := straying(model):
+        warn(warning)
     return Assessment(found, grid, simulator, largest, threads).risk(model)
 
 
-def warn_of_straying(model: OutageModel) -> None:
-    """Warn if outages of other elements than branches are not rare."""
-    can_fail = model._elements.can_fail
-    others = can_fail[can_fail >= model._elements._span("branches").stop]
-    if (mean_out := model.probability[others].sum()) >= _MANY_OUT:
-        warn(
-            f"on average {mean_out:.2g} elements other than branches are out at a time, so the sum "
-            "over minimal sets can be well above or below the true risk; measure that with "
-            "monte_carlo (--monte-carlo)"
-        )
+def straying(model: OutageModel) -> str | None:
+    """A warning, if outages of other elements than branches are not rare."""
+    elements = model._elements
+    if elements.branches_only:
+        return None
+    others = elements.can_fail[elements.can_fail >= elements._span("branches").stop]
+    if (mean_out := model.probability[others].sum()) < _MANY_OUT:
+        return None
+    return (
+        f"on average {mean_out:.2g} elements other than branches are out at a time, so the sum "
+        "over minimal sets can be well above or below the true risk; measure that with "
+        "monte_carlo (--monte-carlo)"
+    )
 
 
 def largest_first(share: Floats) -> Ints:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
-from cascade.errors import InputError
+from cascade.errors import InputError, warn
 from cascade.grid import Grid
 from cascade.models.elements import Elements
 from cascade.models.functions import AnySimulator
 from cascade.plotting import charts
 from cascade.results import Result
-from cascade.risk.estimates.risk import Assessment, Risk, warn_of_straying
+from cascade.risk.estimates.risk import Assessment, Risk, straying
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumptions
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.search.malignancies import Malignancies, located_grid
@@ -70,7 +70,8 @@ def risk_table(
     grid = located_grid(found, grid)
     assumed = (found.assumptions or Assumptions()).overridden(outage_probability=outage_probability)
     models = outage_models(found._elements_on(grid), assumed["outage_probability"], rho0, length_km)
-    warn_of_straying(models[0])
+    if warning := straying(models[0]):
+        warn(warning)
     assessment = Assessment(found, grid, simulator, max_size, threads)
     return RiskTable(risks=tuple(map(assessment.risk, models)))
 

@@ -120,7 +120,7 @@ def _sets_containing(
 def single_malignancies(model: CascadeModel, how: RunOptions) -> tuple[SetsOfSize, Ints]:
     """The elements that black out alone; and all others, which can be part of larger sets."""
     singles = model._candidates[:, None]
-    shed_mw = _sheds_mw(model, singles, how)
+    shed_mw = sheds_mw(model, singles, how)
     malignant = shed_mw >= model._least_blackout_mw
     return SetsOfSize.listed(singles[malignant], shed_mw[malignant]), model._candidates[~malignant]
 
@@ -187,11 +187,13 @@ def _checked_held(model: CascadeModel, containing: ArrayLike | None, k: int) -> 
 
 def _lacks_malignant_pair(model: CascadeModel, triples: Ints, how: RunOptions) -> Flags:
     pairs = np.unique(pairs_within(triples).reshape(-1, 2), axis=0)
-    malignant = _sheds_mw(model, pairs, how) >= model._least_blackout_mw
+    malignant = sheds_mw(model, pairs, how) >= model._least_blackout_mw
     return ~holds_any(triples, pairs[malignant], len(elements_of(model)))
 
 
-def _sheds_mw(model: CascadeModel, sets: Ints, how: RunOptions) -> Floats:
+def sheds_mw(model: CascadeModel, sets: Ints, how: RunOptions) -> Floats:
+    """The load shed by each row of `sets`."""
+
     def work(first: int, end: int) -> Floats:
         return model._shed_mw(sets[first:end])
 
