@@ -22,8 +22,9 @@ def chosen(request):
     return CHOICES[request.param]
 
 
-def test_the_replay_of_a_search_gives_its_worst_set_again(cli, chosen):
-    status, out, _ = cli("risk", *chosen, "--trials", 4, "--seed", 1, "--json")
+@pytest.mark.parametrize("include", [[], ["--include", "generators", "buses"]])
+def test_the_replay_of_a_search_gives_its_worst_set_again(cli, chosen, include):
+    status, out, _ = cli("risk", *chosen, *include, "--trials", 4, "--seed", 1, "--json")
     assert status == 0
     found = json.loads(out)
     status, out, _ = cli(*shlex.split(found["replay"])[1:], "--json")
