@@ -7,11 +7,11 @@ import numpy as np
 from cascade.errors import counted
 from cascade.plotting.charts import share_bars
 from cascade.plotting.maps import branch_map
+from cascade.report.elements import rate_lines
 from cascade.report.page import TABLE_ROWS, Page, Part, Plot, Table
 from cascade.report.wording import amount, percent
 from cascade.risk import RiskByHour
 from cascade.risk.hours.sampling import CONFIDENCE
-from cascade.risk.probability.rates import HOURS_PER_YEAR
 from kernels.jit import Ints
 
 _METHOD = (
@@ -120,16 +120,10 @@ def _what_was_run(result: RiskByHour) -> list[Part]:
             f"The dispatch leaves {amount(result.unserved_mw @ result.weight)} MWh unserved before "
             "any outage, which is not in the risk."
         )
-    elements, rates = result.elements, []
-    for kind in elements.kinds:
-        if len(rows := elements._failing(kind)):
-            out = result.outage_probability[elements._span(kind)][rows] * HOURS_PER_YEAR
-            span = dict.fromkeys(map(amount, (out.min(), out.max())))
-            rates.append(f"{kind} {' to '.join(span)}")
     joint = "Outages are independent."
     if result.rho0 and result.length_km:
         joint = f"Outages are correlated, with rho0 {result.rho0:g} and L {result.length_km:g} km."
-    return [*parts, f"Hours out in a year: {'; '.join(rates)}. {joint}"]
+    return [*parts, *rate_lines(result.elements, result.outage_probability), joint]
 
 
 def _answer(result: RiskByHour) -> list[Part]:
@@ -143,11 +137,8 @@ def _answer(result: RiskByHour) -> list[Part]:
             f"The year is scaled from the table's {counted(result.n_hours, 'hour')}, which have "
             f"{amount(result.risk_mwh)} MWh."
         )
-    if "generators" in result.elements.kinds:
-        parts.append(
-            "Several units are out at any time, so this sum over minimal sets can stray from the "
-            "true risk. Check a few hours with Monte Carlo."
-        )
+    if result.elements.branches_only:
+        parts.append("Only branches fail here; --include generators buses adds their risk.")
     return parts
 
 

@@ -24,8 +24,8 @@ class Factors(NamedTuple):
 
 def new_factors(capacity: int) -> Factors:
     """An empty matrix that can grow to this size."""
-    squares, vectors = np.zeros((3, capacity, capacity)), np.zeros((2, capacity))
-    return Factors(*squares, *vectors, record(size=np.int64))
+    (matrix, q, r), (unit, work) = np.zeros((3, capacity, capacity)), np.zeros((2, capacity))
+    return Factors(matrix, q, r, unit, work, record(size=np.int64))
 
 
 @kernel

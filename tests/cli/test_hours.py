@@ -44,6 +44,16 @@ def test_a_sample_gives_its_interval_and_resumes_with_its_seed(cli):
     assert again == first
 
 
+def test_generators_and_groups_get_their_shares(cli, tmp_path):
+    (tmp_path / "groups.csv").write_text("name,branch\nring,1\nring,8\n")
+    more = ["--include", "generators", "--groups", "groups.csv", "--generator-probability", 0.1]
+    status, out, error = cli(*COMMAND, *more, "--top", 99, "--json")
+    shares = pd.DataFrame(json.loads(out)["top_elements"]).groupby("kind").share.sum()
+    assert (status, shares.idxmax(), shares.sum()) == (0, "generator", pytest.approx(1))
+    assert "group" in shares
+    assert "sum over minimal sets" in error
+
+
 def test_another_simulator_runs_the_hours(cli):
     assert cli(*COMMAND, "--simulator", "opa", "--beta", 0.5, "--save", "year.h5")[0] == 0
     result = cascade.load("year.h5")

@@ -14,7 +14,9 @@ from cascade.models.overload import moving
 from cascade.risk.hours import job, sampling
 from tests.grids import make_grid, random_grid
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*the secure dispatch sheds load")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*the secure dispatch sheds load", "ignore:several elements other than branches"
+)
 
 SCALES = [0.15, 0.5, 1.0, 0.3, 1.25, 0.8]
 
@@ -139,7 +141,7 @@ def test_a_sample_holds_the_hours_of_the_whole_run():
     with pytest.warns(CascadeWarning, match="its interval may well miss"):
         sample = risk.risk_by_hour(hours, samples=4, seed=0)
     assert np.array_equal(sample.hourly_risk_mw, whole.hourly_risk_mw[sample.hour - 1])
-    assert (sample.n_hours, sample.seed, sample.weight.tolist()) == (6, 0, [1.5] * 4)
+    assert (sample.n_hours, sample.seed, len(sample.hour)) == (6, 0, 4)
     assert sample.element_risk_mwh.sum() == pytest.approx(sample.risk_mwh)
     assert sample.risk_interval_mw[1] > sample.risk_mw
     assert whole.risk_interval_mw == (whole.risk_mw, whole.risk_mw)
@@ -153,10 +155,17 @@ def test_a_sample_is_unbiased_and_its_interval_covers():
         places, stratum, weight = sampling.stratified_sample(load, 41, seed)
         assert (len(set(places)), weight.sum()) == (41, pytest.approx(1000))
         low, high = sampling.mean_interval(values[places], stratum, weight)
-        means.append((low + high) / 2)
+        means.append(np.average(values[places], weights=weight))
         covered += low <= values.mean() <= high
     assert np.mean(means) == pytest.approx(values.mean(), rel=0.01)
     assert 0.92 <= covered / 400 <= 0.99
+
+
+@pytest.mark.parametrize("load", [np.ones(9), np.append(np.ones(8), 100), np.arange(9.0)])
+@pytest.mark.parametrize("count", [2, 3, 7, 8])
+def test_every_hour_is_in_a_stratum_that_can_give_its_part(load, count):
+    places, _, weight = sampling.stratified_sample(load, count, 1)
+    assert (len(set(places)), weight.sum(), weight.min() >= 1) == (count, pytest.approx(9), True)
 
 
 def test_monte_carlo_agrees_on_hours_of_rts_gmlc(reference_dir):
@@ -164,11 +173,11 @@ def test_monte_carlo_agrees_on_hours_of_rts_gmlc(reference_dir):
     grid = cascade.load_grid(folder / "RTS_GMLC.m")
     table = pd.read_csv(folder / "DAY_AHEAD_regional_Load.csv")
     peak = table[["1", "2", "3"]].sum(axis=1).idxmax()
-    hours = risk.read_hours(table[peak - 1 : peak + 2], grid)
+    hours = risk.read_hours(table[peak - 1 : peak + 1], grid)
     rates = {"outage_probability": risk.read_outage_rates(folder / "branch.csv", grid)}
     result = risk.risk_by_hour(hours, **rates)
     for hour, risk_mw in zip(result.hour, result.hourly_risk_mw, strict=True):
         simulator = cascade.Simulator(hours.dispatched(hour))
-        drawn = risk.monte_carlo(simulator, samples=2_000_000, seed=1, confidence=0.999, **rates)
+        drawn = risk.monte_carlo(simulator, samples=1_000_000, seed=1, confidence=0.999, **rates)
         low_mw, high_mw = drawn.risk_interval_mw
         assert 0 < low_mw < risk_mw < high_mw

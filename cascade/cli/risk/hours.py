@@ -8,6 +8,7 @@ from cascade import Grid, risk
 from cascade.cli import options, simulate, simulators
 from cascade.cli.files import add_input
 from cascade.cli.output import Output, csv_of, lines_of, save_figure
+from cascade.cli.risk.elements import add_element_arguments, chosen_elements, outage_probability
 from cascade.cli.saving import saver
 from cascade.errors import InputError
 from cascade.io.hours.series import REGIONS
@@ -15,7 +16,7 @@ from cascade.io.mfile.changes import locate_table
 from cascade.report.hours import hours_page, plots, sections, worst_hours
 from cascade.report.writing import write_page
 
-# Beside those of the case, the simulator and the job. Any other option is refused, not ignored.
+# Beside those of the case, the simulator, the elements and the job. Any other is refused.
 _ALSO_USED = {
     *("outage_probability", "rates", "coordinates", "infer_coordinates", "rho0", "length_km"),
     *("seed", "top", "help", "json", "quiet", "branch_csv", "table_csv", "save", "plot", "report"),
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Call it last: it notes which of the other options do not apply."""
     shared = argparse.ArgumentParser()
     simulate.add_model_arguments(shared)
+    add_element_arguments(shared)
     options.add_job_arguments(shared)
     used = _ALSO_USED | {action.dest for action in shared._actions} - {"load_scale"}
     others = [action for action in parser._actions if action.dest not in used]
@@ -68,18 +70,16 @@ def check_arguments(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace, grid: Grid) -> Output:
     """The study, on the prepared case."""
-    tables = options.table_options(args)
     hours = risk.read_hours(
         args.hours,
         grid,
         available=args.available or (),
         by=args.hours_by,
         day_first=args.day_first,
-        **tables,
+        **options.table_options(args),
     )
-    probability = args.outage_probability
-    if args.rates is not None:
-        probability = risk.read_outage_rates(args.rates, hours.grid, **tables)
+    chosen = chosen_elements(args, hours.grid)
+    probability = outage_probability(args, risk.Elements(hours.grid, **chosen))
     result = risk.risk_by_hour(
         hours,
         simulator=simulators.simulator(args, hours.dispatched(hours.hour[0])),
@@ -88,6 +88,7 @@ def run(args: argparse.Namespace, grid: Grid) -> Output:
         length_km=args.length_km[0] if args.length_km else None,
         samples=args.sample_hours,
         seed=args.seed,
+        **chosen,
         **options.job_options(args),
     )
     text = options.grid_lines(result.grid)

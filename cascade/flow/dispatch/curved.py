@@ -26,6 +26,9 @@ class CurvedProgram:
     method astray. It then starts again with those prices a trace apart, and last, HiGHS takes over.
     """
 
+    _problem: Problem
+    _point: Point
+
     def __init__(self, offers: Offers) -> None:
         self._offers, self._is_nudged = offers, False
         self._fallback: Program | None = None

@@ -117,5 +117,5 @@ class HoursJob(Job):
             "units_off": np.count_nonzero(self.hours.grid.active_generators & ~operation.running),
             "n_carriers": len(carriers),
         }
-        listed = {"carriers": carriers.astype(np.int32), "carried_mw": by_element[carriers]}
+        listed: Arrays = {"carriers": carriers.astype(np.int32), "carried_mw": by_element[carriers]}
         return {name: np.array([value]) for name, value in row.items()} | listed

@@ -65,7 +65,7 @@ def read_hours(
         main = read_scenarios(source, grid, by)
     else:
         main = read_series(source, grid, by, day_first=day_first, **options)
-    further = available if isinstance(available, list | tuple) else [available]
+    further: Sequence[Any] = available if isinstance(available, list | tuple) else [available]
     tables = [main, *(read_series(t, grid, by, day_first=day_first, **options) for t in further)]
     for table in tables:
         _check_available(table, main, grid)
@@ -96,7 +96,7 @@ def _spread(series: Series, grid: Grid) -> Loads:
     is_listed = np.isin(owner, regions) & grid.active_buses
     column = np.full(grid.n_bus, FIXED)
     column[is_listed] = order[np.searchsorted(regions, owner[is_listed], sorter=order)]
-    weight = is_listed * (1.0 if by == "bus" else grid.buses.load_mw)
+    weight = np.where(is_listed, 1.0 if by == "bus" else grid.buses.load_mw, 0.0)
     totals = sum_by(column[is_listed], weight[is_listed], len(regions))
     for index, place in np.argwhere((totals <= 0) & (series.load_mw != 0))[:1]:
         where = f"{by} {regions[place]}" if by in REGIONS else "the grid"

@@ -11,6 +11,7 @@ from cascade.jobs import RunOptions, run_job, seed_for, takes_run_options
 from cascade.models.elements import INCLUDABLE, Elements, Include
 from cascade.models.interface import CascadeModel
 from cascade.models.overload import Simulator
+from cascade.risk.estimates.risk import straying
 from cascade.risk.hours.conditions import Hours
 from cascade.risk.hours.job import HoursJob
 from cascade.risk.hours.result import RiskByHour
@@ -90,6 +91,12 @@ def risk_by_hour(
         _stratum=stratum,
         **columns,
     )
+    if straying(outages):
+        warn(
+            "several elements other than branches are often out at a time, so the sum over minimal "
+            "sets can be well above or below the true risk; measure that with monte_carlo in a few "
+            "hours, whose grids Hours.dispatched gives"
+        )
     _warn_of_doubts(result)
     return result
 
