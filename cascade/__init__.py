@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from cascade.flow.ac import AcFlow, ac_flow
     from cascade.flow.dispatch import Dispatch, dispatch
     from cascade.models import dynamic
+    from cascade.models.ac.runs import AcRun
+    from cascade.models.ac.simulator import AcSimulator, secure_ac
     from cascade.models.contingencies.lists import ContingencyList
     from cascade.models.contingencies.reading import read_contingencies
     from cascade.models.contingencies.results import ContingencyResults
@@ -40,6 +42,8 @@ __version__ = VERSION
 
 __all__ = [
     "AcFlow",
+    "AcRun",
+    "AcSimulator",
     "Branches",
     "Buses",
     "CascadeError",
@@ -82,6 +86,7 @@ __all__ = [
     "save",
     "save_grid",
     "scale_load",
+    "secure_ac",
     "secure_ratings",
     "sensitivity",
     "synthetic_grid",
@@ -102,6 +107,9 @@ _LAZY_PACKAGES = {
 _LAZY_NAMES = {
     "AcFlow": "flow.ac",
     "ac_flow": "flow.ac",
+    "AcRun": "models.ac.runs",
+    "AcSimulator": "models.ac.simulator",
+    "secure_ac": "models.ac.simulator",
     "Dispatch": "flow.dispatch",
     "dispatch": "flow.dispatch",
     "ContingencyList": "models.contingencies.lists",

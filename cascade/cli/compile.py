@@ -57,6 +57,10 @@ def _risk(grid: cascade.Grid) -> None:
     risk.random_chemistry(len, n_branch=20, blackout_mw=2, trials=1, seed=1)
 
 
+def _ac_cascades(grid: cascade.Grid) -> None:
+    cascade.AcSimulator(cascade.secure_ac(grid, single_outages=False)).run([3, 10])
+
+
 def _interaction(grid: cascade.Grid) -> None:
     pairs = motifs.connected_sets(grid, k=2)
     model = interaction.fit(cascade.Records.from_simulator(cascade.Simulator(grid), pairs))
@@ -100,6 +104,7 @@ def _time_domain(_: cascade.Grid) -> None:
 _ANALYSES = {
     "Power flow and dispatch": _flows,
     "Cascades and risk": _risk,
+    "AC cascades": _ac_cascades,
     "Interaction model": _interaction,
     "Sensitivity": _sensitivity,
     "Motifs and short circuits": _contingencies,

@@ -132,7 +132,9 @@ def loaded_grid(args: argparse.Namespace) -> Grid:
     )
 
 
-def prepared_grid(args: argparse.Namespace, grid: Grid | None = None) -> Grid:
+def prepared_grid(
+    args: argparse.Namespace, grid: Grid | None = None, *, in_ac: bool = False
+) -> Grid:
     """Load the case, unless a grid stands in for it, and prepare it as asked."""
     grid = grid or loaded_grid(args)
     if args.load_scale is not None:
@@ -142,7 +144,8 @@ def prepared_grid(args: argparse.Namespace, grid: Grid | None = None) -> Grid:
     elif args.assign_ratings:
         grid = cascade.assign_ratings(grid)
     if args.secure:
-        grid = cascade.secure_ratings(grid, threads=args.threads, progress=not args.quiet)
+        secure = cascade.secure_ac if in_ac else cascade.secure_ratings
+        grid = secure(grid, threads=args.threads, progress=not args.quiet)
     return grid
 
 

@@ -17,6 +17,12 @@ from cascade.models.outage_sets import OutageSets, outage_sets
 from cascade.report.wording import amount, generator_name, percent
 from kernels.jit import Floats
 
+_CAUSES = {
+    "islanding": "islanding or lack of generation",
+    "under_voltage": "under-voltage relays",
+    "collapse": "voltage collapse",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
@@ -60,7 +66,7 @@ def run(args: argparse.Namespace) -> Output:
         return lists.run(args, simulator)
     grid = simulator.grid
     outages, generators = branch_rows(grid, outages), generator_rows(grid, generators)
-    if isinstance(simulator, Simulator):
+    if isinstance(simulator, Simulator | cascade.AcSimulator):
         data, frame = _timed_history(simulator.run(outages, buses=buses, generators=generators))
     else:
         data, frame = _history(simulator, outage_sets(grid, [outages], [buses], [generators]))
@@ -76,6 +82,8 @@ def run(args: argparse.Namespace) -> Output:
 def _timed_history(run: Run) -> tuple[dict[str, Any], Callable[[], Any]]:
     names = "outages", "shed_mw", "is_blackout", "timed_out", "trips", "trip_times", "trip_times_s"
     data = {name: getattr(run, name) for name in (*names, "trip_generations", "tripped_generators")}
+    if isinstance(run, cascade.AcRun):
+        data["shed_by_cause_mw"] = dict(run.shed_by_cause_mw)
     so_far_mw = np.cumsum(run.generation_shed_mw)[run.trip_generations]
     return data | {"shed_so_far_mw": so_far_mw}, run.to_frame
 
@@ -115,6 +123,17 @@ def _history_lines(grid: Grid, data: dict[str, Any], so_far_mw: Floats) -> list[
         f"{counted(len(trips), 'branch')} tripped and {amount(shed_mw)} MW was shed, "
         f"{percent(shed_mw / grid.total_load_mw)} of the load: {verdict}.",
     ]
+    if shed_mw and "shed_by_cause_mw" in data:
+        parts = (
+            f"{amount(round(mw, 6))} MW to {_CAUSES[c]}"
+            for c, mw in data["shed_by_cause_mw"].items()
+        )
+        lines.append(f"It lost {', '.join(parts)}.")
     if data.get("timed_out"):
-        lines.append("Branches were still overloaded when the clock ran out.")
+        acting = (
+            "Relays were still picked up"
+            if "shed_by_cause_mw" in data
+            else "Branches were still overloaded"
+        )
+        lines.append(f"{acting} when the clock ran out.")
     return lines

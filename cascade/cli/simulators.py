@@ -11,7 +11,16 @@ from cascade.cli import options
 from cascade.cli.files import add_input
 from cascade.cli.options import add_number
 from cascade.errors import InputError, warn
-from cascade.models.catalogue import ALPHA, BETA, DURATION_S, FREQUENCY_HZ, STEP_S, TABLES
+from cascade.models.catalogue import (
+    ALPHA,
+    BETA,
+    DURATION_S,
+    FREQUENCY_HZ,
+    SHED_BLOCK_SHARE,
+    STEP_S,
+    TABLES,
+    VOLTAGE_DELAY_S,
+)
 from cascade.models.interface import BLACKOUT_SHARE
 from cascade.models.overload import RULES
 
@@ -32,10 +41,23 @@ def add_simulator_arguments(
     )
     summary = "the share of the load whose loss is a blackout"
     add_number(group, "--blackout-share", BLACKOUT_SHARE, summary, "SHARE")
-    overload, opa, dynamic = (parser.add_argument_group(f"with --simulator {k}") for k in _BUILDERS)
+    overload, ac, opa, dynamic = (
+        parser.add_argument_group(f"with --simulator {name}")
+        for name in ("overload or ac", "ac", "opa", "dynamic")
+    )
     own_options = {
-        "overload": [
+        "overload or ac": [
             overload.add_argument("--rule", choices=RULES, default=rule, help=f"default: {rule}")
+        ],
+        "ac": [
+            add_number(ac, "--voltage-delay-s", VOLTAGE_DELAY_S, "of the voltage relays", "S"),
+            add_number(
+                ac,
+                "--shed-block-share",
+                SHED_BLOCK_SHARE,
+                "of a bus's load, shed each time that it is below Vmin",
+                "SHARE",
+            ),
         ],
         "opa": [
             add_number(opa, "--alpha", ALPHA, "the share of its limit from which a line may trip"),
@@ -61,7 +83,8 @@ def add_dynamic_arguments(group: Any) -> list[argparse.Action]:
 def prepared_grid(args: argparse.Namespace, *also_used: str) -> Grid:
     """The case for the chosen simulator. It warns of options that no simulator in use reads."""
     for name, actions in args.simulator_options.items():
-        for action in () if name in (args.simulator, *also_used) else actions:
+        in_use = {args.simulator, *also_used} & set(name.split(" or "))
+        for action in () if in_use else actions:
             if getattr(args, action.dest) != action.default:
                 warn(f"{action.option_strings[0]} has no effect without --simulator {name}")
     if args.simulator == "dynamic" and args.machines is None:
@@ -71,7 +94,7 @@ def prepared_grid(args: argparse.Namespace, *also_used: str) -> Grid:
                 f"{_BUILT_IN_SYSTEM} for the built-in 39-bus system"
             )
         return options.prepared_grid(args, cascade.dynamic.ieee39().grid)
-    return options.prepared_grid(args)
+    return options.prepared_grid(args, in_ac=args.simulator == "ac")
 
 
 def simulator(args: argparse.Namespace, grid: Grid) -> CascadeModel:
@@ -109,4 +132,9 @@ def _overload(args: argparse.Namespace, grid: Grid, **others: Any) -> cascade.Si
     return cascade.Simulator(grid, rule=args.rule, **others)
 
 
-_BUILDERS: dict[str, Any] = {"overload": _overload, "opa": opa, "dynamic": time_domain}
+def _ac(args: argparse.Namespace, grid: Grid, **others: Any) -> cascade.AcSimulator:
+    relays = {"voltage_delay_s": args.voltage_delay_s, "shed_block_share": args.shed_block_share}
+    return cascade.AcSimulator(grid, rule=args.rule, **relays, **others)
+
+
+_BUILDERS: dict[str, Any] = {"overload": _overload, "ac": _ac, "opa": opa, "dynamic": time_domain}

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
-from cascade.errors import InputError, NumericalError, counted, warn
+from cascade.errors import NumericalError, counted, warn
 from cascade.flow import admittance
+from cascade.flow.ac_network import AcNetwork
+from cascade.flow.ac_roles import Roles, reactive_shares
 from cascade.flow.sparse.matrices import lay_out
 from cascade.grid import Grid
-from cascade.grid.components import PQ_BUS
 from cascade.grid.dc_lines import dc_injection_mva
 from cascade.grid.frames import branch_frame
-from cascade.grid.topology import generator_buses, label_islands, reference_rows, sum_by
 from cascade.results import Result
 from kernels.flow import newton
-from kernels.jit import Flags, Floats, Ints
+from kernels.jit import Floats
 from kernels.phasors import Complexes
 
 if TYPE_CHECKING:
@@ -63,27 +63,91 @@ class AcFlow(Result):
 
 
 def ac_flow(
-    grid: Grid, *, outages: ArrayLike = (), tolerance_pu: float = 1e-8, max_iterations: int = 20
+    grid: Grid,
+    *,
+    outages: ArrayLike = (),
+    reactive_limits: bool = False,
+    shared_slack: bool = False,
+    tolerance_pu: float = 1e-8,
+    max_iterations: int = 20,
 ) -> AcFlow:
     """Solve MATPOWER's AC power flow by Newton's method, starting from the case's voltages.
 
-    In each island the reference bus makes up the balance, and an island without a generator is
-    dead. No generator limit is enforced. Raises a `NumericalError` if no solution is found.
+    By default the reference bus makes up the balance of each island, and no generator limit is
+    enforced. An island without a generator is dead.
 
     Args:
-        outages: Branch rows.
+        grid: The grid to solve.
+        outages: The rows of branches to take out first.
+        reactive_limits: Whether a bus stops holding its voltage while its generators are at a
+            limit of their Mvar. The reference bus has limits only with `shared_slack`.
+        shared_slack: Whether all the generators of an island make up its balance, in proportion to
+            their capacity and within their limits of MW.
         tolerance_pu: The largest mismatch of P or Q that may remain at a bus.
+        max_iterations: The most Newton steps, counted from when a bus last met or left a limit.
+
+    Returns:
+        The voltages in per unit, and the outputs and flows in MW and Mvar.
+
+    Raises:
+        NumericalError: If no solution is found.
     """
-    solver = AcSolver(
-        grid, outages=outages, tolerance_pu=tolerance_pu, max_iterations=max_iterations
+    accuracy: dict[str, Any] = {"tolerance_pu": tolerance_pu, "max_iterations": max_iterations}
+    reactive_limits = checks.flag("reactive_limits", reactive_limits)
+    if not (checks.flag("shared_slack", shared_slack) or reactive_limits):
+        return AcSolver(grid, outages=outages, **accuracy).solve()
+    network = AcNetwork(
+        grid,
+        admittance.closed_branches(grid, outages),
+        reactive_limits=reactive_limits,
+        shared_slack=shared_slack,
+        **_checked_accuracy(grid, **accuracy),
     )
-    return solver.solve()
+    flow, _ = network.solve()
+    output = flow.output_mw + 1j * network.output_mvar(flow)
+    voltage, steps = flow.voltage[network.node], int(flow.tally.steps)
+    return _result(grid, network.ports, voltage, output, grid.buses.load_mw, steps)
+
+
+def _checked_accuracy(grid: Grid, tolerance_pu: float, max_iterations: int) -> dict[str, Any]:
+    """It also warns of a grid in which nothing can flow."""
+    checked = {
+        "tolerance_pu": checks.number("tolerance_pu", tolerance_pu, above=0),
+        "max_iterations": checks.integer(
+            "max_iterations", max_iterations, at_least=1, at_most=1000
+        ),
+    }
+    if not grid.active_generators.any():
+        warn(f"{grid.name} has no generator in service, so nothing flows")
+    return checked
+
+
+def _result(
+    grid: Grid,
+    ports: admittance.TwoPorts,
+    voltage_pu: Complexes,
+    output_mva: Complexes,
+    load_mw: Floats,
+    iterations: int,
+) -> AcFlow:
+    sent, returned = admittance.end_powers_mva(grid, ports, voltage_pu)
+    return AcFlow(
+        grid=grid,
+        voltage_pu=voltage_pu,
+        output_mw=output_mva.real.copy(),
+        output_mvar=output_mva.imag.copy(),
+        flow_mw=sent.real.copy(),
+        flow_mvar=sent.imag.copy(),
+        loss_mw=sent.real + returned.real,
+        unserved_mw=float(load_mw[grid.active_buses & (voltage_pu == 0)].sum()),
+        iterations=iterations,
+    )
 
 
 class AcSolver:
     """One network, prepared once and solved for many dispatches. Threads may share it.
 
-    The arguments are those of `ac_flow`.
+    The arguments are those of `ac_flow`. It enforces no limit, and has a single slack.
     """
 
     def __init__(
@@ -96,23 +160,13 @@ class AcSolver:
     ) -> None:
         closed = admittance.closed_branches(grid, outages)
         self.grid = grid
-        self._tolerance_pu = checks.number("tolerance_pu", tolerance_pu, above=0)
-        self._max_iterations = checks.integer(
-            "max_iterations", max_iterations, at_least=1, at_most=1000
+        accuracy = _checked_accuracy(grid, tolerance_pu, max_iterations)
+        self._tolerance_pu, self._max_iterations = accuracy.values()
+        self._roles = roles = Roles(grid, closed)
+        self._converted_mva = dc_injection_mva(grid, roles.live)
+        self._mvar_offset, self._mvar_share = reactive_shares(
+            grid, roles.regulating, grid.generators.min_mvar, grid.generators.max_mvar
         )
-        if not grid.active_generators.any():
-            warn(f"{grid.name} has no generator in service, so nothing flows")
-
-        island, supplied = label_islands(grid, closed), generator_buses(grid)
-        reference = reference_rows(grid, island)
-        self._live = supplied[reference][island]
-        self._converted_mva = dc_injection_mva(grid, self._live)
-        is_reference = reference[island] == np.arange(grid.n_bus)
-        regulated = supplied & (is_reference | (grid.buses.type != PQ_BUS))
-        self._slack_generators = _first_generators(grid, is_reference)
-        self._regulating = grid.active_generators & regulated[grid.generator_bus_row]
-        self._start = _starting_voltages(grid, self._regulating) * self._live
-        self._mvar_offset, self._mvar_share = _reactive_shares(grid, self._regulating)
 
         self._ports = admittance.two_ports(admittance.pi_models(grid), closed)
         matrix = admittance.assemble(grid, self._ports, admittance.bus_shunts_pu(grid))
@@ -121,8 +175,8 @@ class AcSolver:
         self._problem = newton.Problem(
             pattern,
             entries,
-            holds_p=(self._live & ~is_reference)[self._order],
-            holds_q=(self._live & ~regulated)[self._order],
+            holds_p=(roles.live & ~roles.is_reference)[self._order],
+            holds_q=(roles.live & ~roles.regulated)[self._order],
             strength=(1 + abs(matrix).sum(axis=1))[self._order],
         )
 
@@ -148,29 +202,17 @@ class AcSolver:
         np.add.at(wanted, at, output)
 
         voltage, power, iterations = self._iterate(wanted)
-        slack = self._slack_generators
+        slack = self._roles.slack_generators
         output[slack] += (power - wanted).real[at[slack]]
         generated = power + load - self._converted_mva
         shared_mvar = self._mvar_offset + self._mvar_share * generated.imag[at]
-        near, far, ports = voltage[grid.from_row], voltage[grid.to_row], self._ports
-        sent = near * (ports.ff * near + ports.ft * far).conj() * grid.base_mva
-        returned = far * (ports.tf * near + ports.tt * far).conj() * grid.base_mva
-        return AcFlow(
-            grid=grid,
-            voltage_pu=voltage,
-            output_mw=output.real.copy(),
-            output_mvar=np.where(self._regulating, shared_mvar, output.imag),
-            flow_mw=sent.real.copy(),
-            flow_mvar=sent.imag.copy(),
-            loss_mw=sent.real + returned.real,
-            unserved_mw=float(load.real[grid.active_buses & ~self._live].sum()),
-            iterations=iterations,
-        )
+        output.imag = np.where(self._roles.regulating, shared_mvar, output.imag)
+        return _result(grid, self._ports, voltage, output, load.real, iterations)
 
     def _iterate(self, wanted_mva: Complexes) -> tuple[Complexes, Complexes, int]:
         """The voltages and the injections in MVA, by bus row, and the iterations taken."""
         grid, work = self.grid, newton.new_workspace(self._problem.pattern)
-        voltage, power = self._start[self._order], np.empty(grid.n_bus, np.complex128)
+        voltage, power = self._roles.start[self._order], np.empty(grid.n_bus, np.complex128)
         wanted = wanted_mva[self._order] / grid.base_mva
         iterations = newton.solve(
             self._problem, work, wanted, voltage, power, self._tolerance_pu, self._max_iterations
@@ -193,41 +235,3 @@ class AcSolver:
 
 def _column(name: str, values: ArrayLike | None, default: Floats) -> Floats:
     return default if values is None else checks.one_each(name, values, len(default))
-
-
-def _first_generators(grid: Grid, at_buses: Flags) -> Ints:
-    """The row of the first generator in service at each of these buses that has one."""
-    rows = np.flatnonzero(grid.active_generators & at_buses[grid.generator_bus_row])
-    return rows[np.unique(grid.generator_bus_row[rows], return_index=True)[1]]
-
-
-def _starting_voltages(grid: Grid, regulating: Flags) -> Complexes:
-    """The case's voltages, with each regulated bus at the set point of its last generator."""
-    magnitude = grid.buses.voltage_pu.copy()
-    rows = np.flatnonzero(regulating)
-    set_point = grid.generators.voltage_pu[rows]
-    if (set_point <= 0).any():
-        raise InputError(f"generator row {rows[set_point <= 0][0]}: voltage_pu must be above 0")
-    magnitude[grid.generator_bus_row[rows]] = set_point
-    return np.where(magnitude > 0, magnitude, 1.0) * np.exp(1j * np.radians(grid.buses.angle_deg))
-
-
-def _reactive_shares(grid: Grid, regulating: Flags) -> tuple[Floats, Floats]:
-    """`offset` and `share` such that a generator gives `offset + share * its bus's Mvar`.
-
-    All at a bus stand equally far along their ranges. If one is unlimited, they share equally.
-    """
-    generators, at = grid.generators, grid.generator_bus_row
-
-    def bus_total(values: Floats | Flags) -> Floats:
-        return sum_by(at, np.where(regulating, values, 0.0), grid.n_bus)[at]
-
-    unlimited = ~np.isfinite(generators.min_mvar) | ~np.isfinite(generators.max_mvar)
-    limited = bus_total(unlimited) == 0
-    low, high = (
-        np.where(limited & ~unlimited, limit, 0.0)
-        for limit in (generators.min_mvar, generators.max_mvar)
-    )
-    weight = np.where(bus_total(high - low) > 0, high - low, 1.0)
-    share = np.divide(weight, bus_total(weight), out=np.zeros(len(at)), where=regulating)
-    return low - share * bus_total(low), share

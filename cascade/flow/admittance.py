@@ -83,3 +83,13 @@ def assemble(grid: Grid, ports: TwoPorts, shunts_pu: Complexes) -> csr_array:
     matrix = coo_array((values, (rows, columns)), shape=(grid.n_bus, grid.n_bus)).tocsr()
     matrix.eliminate_zeros()
     return matrix
+
+
+def end_powers_mva(
+    grid: Grid, ports: TwoPorts, voltage_pu: Complexes
+) -> tuple[Complexes, Complexes]:
+    """The power into each branch at its from-end, and at its to-end."""
+    near, far = voltage_pu[grid.from_row], voltage_pu[grid.to_row]
+    sent = near * (ports.ff * near + ports.ft * far).conj()
+    returned = far * (ports.tf * near + ports.tt * far).conj()
+    return sent * grid.base_mva, returned * grid.base_mva

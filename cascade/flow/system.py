@@ -12,7 +12,7 @@ from cascade.grid.topology import sum_by
 from kernels.flow.islands import Islands, Supply, new_islands, write_injections
 from kernels.flow.network import solve, write_flows
 from kernels.flow.system import System, SystemState
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 RAMP_SHARE = 0.05
 MIN_RAMP_MW = 1.0
@@ -26,12 +26,11 @@ class DcSystem:
     """
 
     def __init__(self, grid: Grid, *, ramp_share: float, min_ramp_mw: float, ordering: str) -> None:
-        ramp_share = checks.number("ramp_share", ramp_share, at_least=0, at_most=1e6)
-        min_ramp_mw = checks.number("min_ramp_mw", min_ramp_mw, at_least=0, at_most=1e12)
         self.grid, self.network = grid, dc_network(grid, ordering)
 
-        supply = self._supply(ramp_share, min_ramp_mw)
-        intact = SystemState(self.network.new_state(), self._intact_islands(supply))
+        supply = supply_of(grid, self.network.node, ramp_share, min_ramp_mw)
+        islands = intact_islands(grid, supply, self.network.node, self.network.island)
+        intact = SystemState(self.network.new_state(), islands)
         write_injections(supply, intact.islands, intact.flow.injection_mw)
         intact.flow.flags.injection_stale = True
         if not solve(self.network.arrays, intact.flow):
@@ -42,7 +41,7 @@ class DcSystem:
 
     def new_state(self) -> SystemState:
         """Room for one thread to work in. Kernels restore it before each use."""
-        return SystemState(self.network.new_state(), self._new_islands(self.arrays.supply))
+        return SystemState(self.network.new_state(), islands_for(self.arrays.supply))
 
     def flows_mw(self, state: SystemState) -> Floats:
         """The flows of a state that has a solution, by branch row."""
@@ -65,39 +64,45 @@ class DcSystem:
             bounds_mw[is_bridge] = np.maximum(bounds_mw[is_bridge], through_mw)
         return bounds_mw
 
-    def _supply(self, ramp_share: float, min_ramp_mw: float) -> Supply:
-        grid, network = self.grid, self.network
-        generator_node = network.node[grid.generator_bus_row]
-        generator_start, generators_by_node = group(generator_node, grid.n_bus)
-        min_mw, max_mw = finite_limits_mw(grid)
-        load_mw = grid.buses.load_mw * grid.active_buses
-        converter_rows, converter_mva = converters(grid)
-        return Supply(
-            load_mw=network.by_node(load_mw),
-            demand_mw=network.by_node(load_mw + grid.buses.shunt_mw * grid.active_buses),
-            generator_node=generator_node.astype(np.uint32),
-            generator_start=generator_start,
-            generators_by_node=generators_by_node,
-            min_mw=min_mw,
-            max_mw=max_mw,
-            ramp_mw=np.maximum(min_ramp_mw, ramp_share * max_mw),
-            converter_node=network.node[converter_rows].astype(np.uint32),
-            converter_mw=converter_mva.real.copy(),
-        )
 
-    def _new_islands(self, supply: Supply) -> Islands:
-        return new_islands(self.grid.n_bus, self.grid.n_generator, len(supply.converter_node))
+def supply_of(grid: Grid, node: Ints, ramp_share: float, min_ramp_mw: float) -> Supply:
+    """A grid's loads, generators and converters, with each bus row as its `node`."""
+    ramp_share = checks.number("ramp_share", ramp_share, at_least=0, at_most=1e6)
+    min_ramp_mw = checks.number("min_ramp_mw", min_ramp_mw, at_least=0, at_most=1e12)
+    order, generator_node = np.argsort(node), node[grid.generator_bus_row]
+    generator_start, generators_by_node = group(generator_node, grid.n_bus)
+    min_mw, max_mw = finite_limits_mw(grid)
+    load_mw = grid.buses.load_mw * grid.active_buses
+    converter_rows, converter_mva = converters(grid)
+    return Supply(
+        load_mw=load_mw[order],
+        demand_mw=(load_mw + grid.buses.shunt_mw * grid.active_buses)[order],
+        generator_node=generator_node.astype(np.uint32),
+        generator_start=generator_start,
+        generators_by_node=generators_by_node,
+        min_mw=min_mw,
+        max_mw=max_mw,
+        ramp_mw=np.maximum(min_ramp_mw, ramp_share * max_mw),
+        converter_node=node[converter_rows].astype(np.uint32),
+        converter_mw=converter_mva.real.copy(),
+    )
 
-    def _intact_islands(self, supply: Supply) -> Islands:
-        grid = self.grid
-        islands = self._new_islands(supply)
-        islands.of_node[self.network.node] = self.network.island
-        count = islands.tally.count = self.network.island.max() + 1
-        islands.load_mw[:count] = sum_by(islands.of_node, supply.load_mw)
-        islands.demand_mw[:count] = sum_by(islands.of_node, supply.demand_mw)
-        start, islands.members[:] = group(islands.of_node[supply.generator_node], count)
-        islands.first[:count], islands.end[:count] = start[:-1], start[1:]
-        islands.place[:] = np.argsort(islands.members)
-        islands.running[:] = grid.active_generators
-        islands.output_mw[:] = grid.generators.output_mw * grid.active_generators
-        return islands
+
+def islands_for(supply: Supply) -> Islands:
+    """Room for one thread's islands."""
+    return new_islands(len(supply.load_mw), len(supply.max_mw), len(supply.converter_node))
+
+
+def intact_islands(grid: Grid, supply: Supply, node: Ints, island: Ints) -> Islands:
+    """The islands before any outage. `node` and `island` are by bus row."""
+    islands = islands_for(supply)
+    islands.of_node[node] = island
+    count = islands.tally.count = island.max() + 1
+    islands.load_mw[:count] = sum_by(islands.of_node, supply.load_mw)
+    islands.demand_mw[:count] = sum_by(islands.of_node, supply.demand_mw)
+    start, islands.members[:] = group(islands.of_node[supply.generator_node], count)
+    islands.first[:count], islands.end[:count] = start[:-1], start[1:]
+    islands.place[:] = np.argsort(islands.members)
+    islands.running[:] = grid.active_generators
+    islands.output_mw[:] = grid.generators.output_mw * grid.active_generators
+    return islands

@@ -4,9 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 # By the kind that stored files give.
-NAMES = {"overload": "DC overload model", "opa": "OPA model", "dynamic": "time-domain model"}
+NAMES = {
+    "overload": "DC overload model",
+    "ac": "AC cascade model",
+    "opa": "OPA model",
+    "dynamic": "time-domain model",
+}
 
-# The defaults of OPA,
+# The defaults of the AC model,
+VOLTAGE_DELAY_S, SHED_BLOCK_SHARE = 3.0, 0.05
+# of OPA,
 GAMMA, P0, ALPHA, BETA = 2.0, 0.001, 0.95, 0.3
 # and of the time domain.
 STEP_S, DURATION_S = 0.01, 120.0

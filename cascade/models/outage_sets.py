@@ -58,6 +58,16 @@ def outage_sets(grid: Grid, branches: Any, buses: Any = None, generators: Any = 
     return OutageSets(start, components)
 
 
+def one_outage_set(grid: Grid, branches: Any, buses: Any, generators: Any) -> OutageSets:
+    """The single set of these branch rows, bus numbers and generator rows."""
+    return outage_sets(
+        grid,
+        [checks.rows("branch", branches, grid.n_branch)],
+        [numbers] if len(numbers := np.ravel(checks.integers("bus numbers", buses))) else None,
+        [checks.rows("generator", generators, grid.n_generator)],
+    )
+
+
 def _flatten(name: str, sets: Any) -> tuple[Ints, Ints]:
     """The size of each set, and all their members in a row."""
     if hasattr(sets, "__array__") and np.ndim(sets) == 2 and np.asarray(sets).dtype != object:

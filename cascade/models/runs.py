@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cascade.grid.frames import branch_frame
 from cascade.plotting import axes
 from cascade.results import Result
 from kernels.jit import Flags, Floats, Ints
+from kernels.overload.cascade import Log
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,6 +86,20 @@ class Run(Result):
 
     def __repr__(self) -> str:
         return f"Run({counted(len(self.trips), 'trip')}, {self.shed_mw:,.1f} MW shed)"
+
+
+def logged_history(log: Log) -> dict[str, Any]:
+    """The fields of a `Run` that tell what happened when."""
+    generations = log.tally.generations
+    trips_in = np.diff(log.trips_end[:generations], prepend=0)
+    trip_generations = np.repeat(np.arange(generations), trips_in)
+    return {
+        "trips": log.trips[: log.tally.trips].copy(),
+        "trip_times": log.time_s[trip_generations],
+        "trip_generations": trip_generations,
+        "generation_times_s": log.time_s[:generations].copy(),
+        "generation_shed_mw": np.diff(log.shed_mw[:generations], prepend=0),
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -69,7 +69,13 @@ def secure_ratings(
     margin = checks.number("margin", margin, at_least=1)
     grid = balance(grid)
     system = DcSystem(grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering="mmd")
-    needed_mw = margin * _worst_flows_mw(system, threads, progress)
+    worst_mw = _worst_flows_mw(system, threads, progress)
+    return raise_ratings(grid, margin, worst_mw, "worst N-1 flow", "MW")
+
+
+def raise_ratings(grid: Grid, margin: float, flows: Floats, flow_name: str, unit: str) -> Grid:
+    """Raise rate B to `margin` times these flows wherever the limit is lower, and say so."""
+    needed_mw = margin * flows
     raised = np.flatnonzero(needed_mw > grid.limit_mw)
     if len(raised) == 0:
         return grid
@@ -78,10 +84,19 @@ def secure_ratings(
     most = raised[np.argmax(needed_mw[raised] / grid.limit_mw[raised])]
     return with_change(
         grid.with_branches(rate_b_mw=rate_b_mw),
-        f"Raised rate B of {counted(len(raised), 'branch')} to {margin:g} times the worst N-1 "
-        f"flow; most for branch {grid.branch_label(most)}, from {grid.limit_mw[most]:,.1f} to "
-        f"{needed_mw[most]:,.1f} MW.",
+        f"Raised rate B of {counted(len(raised), 'branch')} to {margin:g} times the {flow_name}; "
+        f"most for branch {grid.branch_label(most)}, from {grid.limit_mw[most]:,.1f} to "
+        f"{needed_mw[most]:,.1f} {unit}.",
     )
+
+
+def warn_if_unrated(grid: Grid) -> None:
+    """Tell the user of a simulator that no branch can be overloaded."""
+    if np.isinf(grid.limit_mw[grid.active_branches]).all():
+        warn(
+            f"{grid.name} has no branch ratings, so no relay can trip and nothing cascades; "
+            "give it some with assign_ratings (--assign-ratings)"
+        )
 
 
 def _worst_flows_mw(system: DcSystem, threads: int | None, progress: bool) -> Floats:

@@ -12,6 +12,16 @@ pytestmark = pytest.mark.filterwarnings("default::cascade.errors.CascadeWarning"
 CASE14 = ["case14", "--assign-ratings", "--secure"]
 CHOICES = {
     "overload": [*CASE14, "--simulator", "overload"],
+    "ac": [
+        "case30",
+        "--secure",
+        "--simulator",
+        "ac",
+        "--rule",
+        "instant",
+        "--shed-block-share",
+        0.1,
+    ],
     "opa": [*CASE14, "--simulator", "opa", "--beta", 0.6, "--opa-seed", 4],
     "dynamic": ["case39", "--simulator", "dynamic", "--duration-s", 1.2],
 }
@@ -47,6 +57,13 @@ def test_interaction_fits_time_domain_cascades(cli, tmp_path):
 def test_an_option_of_another_simulator_is_a_warning(cli):
     _, _, err = cli("simulate", *CASE14, "--outages", 1, "--beta", 0.5)
     assert "--beta has no effect without --simulator opa" in err
+
+
+def test_an_ac_cascade_shows_the_causes_of_its_shed(cli):
+    arguments = "simulate", "case39", "--simulator", "ac", "--outages", 5, 15
+    found = json.loads(cli(*arguments, "--json")[1])
+    assert sum(found["shed_by_cause_mw"].values()) == pytest.approx(found["shed_mw"])
+    assert "MW to voltage collapse" in cli(*arguments)[1]
 
 
 def test_the_time_domain_asks_for_its_data(cli):

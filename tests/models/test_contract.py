@@ -1,7 +1,7 @@
 """What every simulator promises, so that every analysis can take it."""
 
 import pickle
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -32,6 +32,11 @@ def small_grid():
     return cascade.secure_ratings(cascade.assign_ratings(cascade.load_grid("case14")))
 
 
+@cache
+def ac_grid():
+    return cascade.secure_ac(small_grid().with_generators(min_mvar=-50, max_mvar=80), margin=1.2)
+
+
 def time_domain(grid=None, **options):
     simulator = dynamic.Simulator(dynamic.ieee39(), **{"duration_s": 1.3} | options)
     return simulator if grid is None else simulator.with_grid(grid)
@@ -47,6 +52,13 @@ MODELS = {
         on_small_grid(cascade.Simulator),
         {"rule": "instant", "threshold_s": 9, "start_s": 2, "max_step_s": 30, "end_s": 500}
         | {"overload_tolerance_mw": 0.1, "ramp_share": 0.2, "min_ramp_mw": 3},
+    ),
+    "ac": (
+        lambda grid=None, **options: cascade.AcSimulator(grid or ac_grid(), **options),
+        {"rule": "instant", "threshold_s": 9, "start_s": 2, "max_step_s": 30, "end_s": 500}
+        | {"overload_tolerance_mw": 0.1, "ramp_share": 0.2, "min_ramp_mw": 3}
+        | {"voltage_delay_s": 1, "shed_block_share": 0.1, "over_voltage_margin_pu": 0.2}
+        | {"collapse_voltage_pu": 0.6, "collapse_block_share": 0.2, "tolerance_pu": 1e-8},
     ),
     "opa": (
         on_small_grid(OpaSimulator),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade import checks
-from cascade.errors import GridError, counted, warn
+from cascade.errors import GridError, counted
 from cascade.flow.system import MIN_RAMP_MW, RAMP_SHARE, DcSystem
 from cascade.grid import Grid
 from cascade.grid.topology import sum_by
@@ -16,11 +16,12 @@ from cascade.interrupts import keeping_interrupts
 from cascade.jobs import Arrays
 from cascade.models.aftermath import Aftermaths
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
-from cascade.models.outage_sets import OutageSets, outage_sets
+from cascade.models.outage_sets import OutageSets, one_outage_set, outage_sets
 from cascade.models.overload.engine import Engine
 from cascade.models.overload.shortcuts import OverloadShortcuts
-from cascade.models.runs import Run
+from cascade.models.runs import Run, logged_history
 from cascade.prepare.balancing import balance
+from cascade.prepare.ratings import warn_if_unrated
 from cascade.records.events import Events, starts
 from kernels.jit import Floats, Ints
 from kernels.overload.batch import Outcomes
@@ -71,18 +72,7 @@ class Simulator(CascadeModel):
         min_ramp_mw: float = MIN_RAMP_MW,
         ordering: str = "mmd",
     ) -> None:
-        start_s = checks.number("start_s", start_s, at_least=0)
-        end_s = checks.number("end_s", end_s, above=start_s)
-        rules = Rules(
-            instant=checks.choice("rule", rule, RULES) == "instant",
-            threshold_s=checks.number("threshold_s", threshold_s, above=0),
-            start_s=start_s,
-            max_step_s=checks.number("max_step_s", max_step_s, at_least=end_s / _MAX_CLOCK_STEPS),
-            end_s=end_s,
-            overload_tolerance_mw=checks.number(
-                "overload_tolerance_mw", overload_tolerance_mw, at_least=0
-            ),
-        )
+        rules = checked_rules(rule, threshold_s, start_s, max_step_s, end_s, overload_tolerance_mw)
         grid = balance(grid)
         system = DcSystem(grid, ramp_share=ramp_share, min_ramp_mw=min_ramp_mw, ordering=ordering)
         options: dict[str, Any] = {
@@ -110,13 +100,7 @@ class Simulator(CascadeModel):
             buses: Bus numbers. A bus goes out with all its branches, generators and load.
             generators: Generator rows.
         """
-        grid = self.grid
-        given = outage_sets(
-            grid,
-            [checks.rows("branch", outages, grid.n_branch)],
-            [numbers] if len(numbers := np.ravel(checks.integers("bus numbers", buses))) else None,
-            [checks.rows("generator", generators, grid.n_generator)],
-        )
+        given = one_outage_set(self.grid, outages, buses, generators)
         outcome = self._engine.simulate(given, 0, 1)
         return self._history(given.components, timed_out=outcome.ending[0] == TIME_LIMIT)
 
@@ -147,9 +131,7 @@ class Simulator(CascadeModel):
     def _history(self, components: np.ndarray, *, timed_out: bool) -> Run:
         """The cascade that this thread ran last."""
         grid, (state, _, log) = self.grid, self._engine.workspace()
-        islands, generations = state.islands, log.tally.generations
-        trips_in = np.diff(log.trips_end[:generations], prepend=0)
-        trip_generations = np.repeat(np.arange(generations), trips_in)
+        islands = state.islands
         island = islands.of_node[self._engine.system.network.node].astype(np.int64)
         return Run(
             grid=grid,
@@ -157,17 +139,36 @@ class Simulator(CascadeModel):
             shed_mw=float(islands.tally.shed_mw),
             is_blackout=bool(islands.tally.shed_mw >= self._least_blackout_mw),
             timed_out=bool(timed_out),
-            trips=log.trips[: log.tally.trips].copy(),
-            trip_times=log.time_s[trip_generations],
-            trip_generations=trip_generations,
-            generation_times_s=log.time_s[:generations].copy(),
-            generation_shed_mw=np.diff(log.shed_mw[:generations], prepend=0),
+            **logged_history(log),
             flow_mw=self._engine.system.flows_mw(state),
             bus_shed_mw=grid.buses.load_mw * grid.active_buses * (1 - islands.served[island]),
             island=island,
             output_mw=islands.output_mw.copy(),
             tripped_generators=np.flatnonzero(grid.active_generators & ~islands.running),
         )
+
+
+def checked_rules(
+    rule: str,
+    threshold_s: float,
+    start_s: float,
+    max_step_s: float,
+    end_s: float,
+    overload_tolerance_mw: float,
+) -> Rules:
+    """The options of the branch relays and their clock."""
+    start_s = checks.number("start_s", start_s, at_least=0)
+    end_s = checks.number("end_s", end_s, above=start_s)
+    return Rules(
+        instant=checks.choice("rule", rule, RULES) == "instant",
+        threshold_s=checks.number("threshold_s", threshold_s, above=0),
+        start_s=start_s,
+        max_step_s=checks.number("max_step_s", max_step_s, at_least=end_s / _MAX_CLOCK_STEPS),
+        end_s=end_s,
+        overload_tolerance_mw=checks.number(
+            "overload_tolerance_mw", overload_tolerance_mw, at_least=0
+        ),
+    )
 
 
 def _check_start(system: DcSystem, tolerance_mw: float) -> None:
@@ -186,8 +187,4 @@ def _check_start(system: DcSystem, tolerance_mw: float) -> None:
             f"{grid.limit_mw[worst]:,.1f}. Raise the ratings with secure_ratings (--secure), or "
             "lower the load with scale_load (--load-scale)"
         )
-    if np.isinf(grid.limit_mw[grid.active_branches]).all():
-        warn(
-            f"{grid.name} has no branch ratings, so no relay can trip and nothing cascades; "
-            "give it some with assign_ratings (--assign-ratings)"
-        )
+    warn_if_unrated(grid)
