@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import cascade
 from cascade import CascadeWarning, FileError, GridError, InputError, NumericalError
 from cascade.flow.dispatch import Dispatcher
+from cascade.models.overload import operating_points
 from cascade.sensitivity import LoadStudy, contingency_list, morris_design, sobol_design
-from cascade.sensitivity.loads import cascades
 from cascade.sensitivity.loads.contingencies import distinct_contingencies
 from cascade.sensitivity.loads.job import weighted_percentile
 from tests.grids import make_grid, parallel_lines, random_grid
@@ -88,14 +88,14 @@ def test_awkward_grids_equal_a_simulator_per_sample(seed):
 
 @pytest.mark.parametrize("most_factors", [0, 20 * 38])
 def test_the_screen_changes_nothing(study, results, most_factors, monkeypatch):
-    monkeypatch.setattr(cascades, "_MOST_FACTORS", most_factors)
+    monkeypatch.setattr(operating_points, "_MOST_FACTORS", most_factors)
     assert_same(study.sample(48, seed=0), results)
 
 
 def test_the_screen_covers_all_sets_that_do_not_split_the_grid(rts):
     sets = distinct_contingencies(rts, contingency_list(rts, triples=0), None)
     simulator = cascade.Simulator(cascade.dispatch(rts).grid)
-    screen = cascades.OverloadCascades(rts, simulator, sets).new_screen()
+    screen = operating_points.OperatingPoints(rts, simulator._engine, sets).new_screen()
     # Branch 7-8 is a bridge, alone and with 37 others; 7 more pairs cut the grid.
     assert np.count_nonzero(~screen.applies) == 1 + 37 + 7
 
@@ -106,7 +106,9 @@ def test_a_bridge_is_watched_beyond_the_loads_of_the_case():
     grid = make_grid([0, 0, 10], generators, [(1, 2, 0.1, 0), (1, 2, 0.1, 0), (2, 3, 0.1, 30)])
     simulator = cascade.Simulator(grid)
     assert len(simulator._engine.model.watch.branch) == 0
-    assert cascades.OverloadCascades(grid, simulator, sets=None)._model.watch.branch.tolist() == [2]
+    assert operating_points.OperatingPoints(
+        grid, simulator._engine, sets=None
+    )._model.watch.branch.tolist() == [2]
 
 
 def test_a_case_worked_by_hand():
