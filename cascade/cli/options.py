@@ -47,7 +47,9 @@ def add_case_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fals
 def add_reading_arguments(parser: Any) -> None:
     """`loaded_grid` reads them."""
     parser.add_argument(
-        "--snapshot", help="a PyPSA snapshot's label, or its place from 0; default: the peak load"
+        "--snapshot",
+        metavar="NAME",
+        help="a PyPSA snapshot's label, or its place from 0; default: the peak load",
     )
     parser.add_argument(
         "--load-bus-units", action="store_true", help="run a PSS/E case's units at load buses"

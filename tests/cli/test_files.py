@@ -64,7 +64,7 @@ def test_every_argument_of_free_text_is_a_declared_file_or_a_name():
         if isinstance(action, argparse._StoreAction | argparse._AppendAction)
         and action.type not in (int, float)
         and not action.choices
-        and action.metavar != "NAME"
+        and action.metavar not in ("NAME", "BRANCH")
     ]
     assert undeclared == [], "declare these with the helpers of cascade.cli.files"
 

@@ -101,7 +101,9 @@ def read_with_account(
     table.warn_of_guessed_text()
     index = pd.Index([row.line for row in table.rows], dtype="int64", name=layout.sheet.unit)
     series = {c.name: pd.Series(values, index, _dtype(c)) for c, values in data.items()}
-    announce(reading := table.reading())
+    reading = table.reading()
+    if not isinstance(source, pd.DataFrame):  # In a command, that is a table of our own.
+        announce(reading)
     return pd.DataFrame(series, index), reading
 
 
