@@ -22,6 +22,7 @@ KINDS = {
     "grid": _Kind("grid.Grid", "grids.grid_page"),
     "search": _Kind("risk.Malignancies", "searches.search_page"),
     "risk_by_hour": _Kind("risk.RiskByHour", "hours.hours_page"),
+    "plan": _Kind("risk.Plan", "plans.plan_page"),
     "records": _Kind("records.records.Records", "cascades.records_page"),
     "interaction_model": _Kind("interaction.InteractionModel", "cascades.model_page"),
     "sobol": _Kind("sensitivity.SobolAccumulator", "sensitivities.sobol_page"),

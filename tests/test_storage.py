@@ -51,7 +51,7 @@ def assert_holds(tree, earlier):
 
 
 @pytest.mark.parametrize(
-    "kind", [k for k in storage.KINDS if k not in ("contingencies", "risk_by_hour")]
+    "kind", [k for k in storage.KINDS if k not in ("contingencies", "plan", "risk_by_hour")]
 )
 def test_a_file_of_version_1_opens_whole(kind, path):
     cascade.save(cascade.load(STORED / f"{kind}.h5"), path)

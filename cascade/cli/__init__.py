@@ -24,6 +24,7 @@ _COMMANDS = {
     "info": "describe a case",
     "simulate": "run one cascade",
     "risk": "search for the outage sets that cause blackouts, and estimate the risk",
+    "reduce": "plan upgrades, hardening or a redispatch that lower the risk",
     "interaction": "fit how outages and load shed drive each other, and rank links to block",
     "sensitivity": "find the inputs that shape relay sequences or lost load",
     "rank": "rank multi-line contingencies by motif probability and short-circuit impact",

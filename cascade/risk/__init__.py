@@ -17,16 +17,23 @@ from cascade.risk.probability.copula import joint_outage_probability
 from cascade.risk.probability.element_tables import read_element_rates
 from cascade.risk.probability.outage_model import OutageModel
 from cascade.risk.probability.rates import read_outage_rates
+from cascade.risk.remedies.explanation import Explanation, explain
+from cascade.risk.remedies.hardening import plan_hardening
+from cascade.risk.remedies.plan import Plan
+from cascade.risk.remedies.redispatch import plan_redispatch
+from cascade.risk.remedies.upgrades import plan_upgrades
 from cascade.risk.search.chemistry import random_chemistry
 from cascade.risk.search.exhaustive import exhaustive_search
 from cascade.risk.search.malignancies import Malignancies, merge
 
 __all__ = [
     "Elements",
+    "Explanation",
     "Hours",
     "Malignancies",
     "MonteCarloRisk",
     "OutageModel",
+    "Plan",
     "Risk",
     "RiskByHour",
     "RiskByLoad",
@@ -36,9 +43,13 @@ __all__ = [
     "branch_distance_km",
     "estimate",
     "exhaustive_search",
+    "explain",
     "joint_outage_probability",
     "merge",
     "monte_carlo",
+    "plan_hardening",
+    "plan_redispatch",
+    "plan_upgrades",
     "plots",
     "random_chemistry",
     "read_element_rates",

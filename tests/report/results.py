@@ -92,6 +92,10 @@ def contingencies():
     return cascade.ContingencyList(grid(), outages).run(cascade.Simulator(grid()))
 
 
+def plan():
+    return cascade.risk.plan_hardening(cascade.Simulator(grid()), count=2)
+
+
 _PAIRS = [(0, 1), (2, 3), (0, 4)]
 
 
@@ -114,6 +118,7 @@ BY_KIND = {
         grid,
         search,
         risk_by_hour,
+        plan,
         records,
         interaction_model,
         sobol,

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Random Chemistry. With --trials, --scheme, --draws or --exhaustive: only what is named."
     )
     _add_search(parser.add_argument_group("search", default))
-    _add_outages(parser.add_argument_group("outages"))
+    add_outage_arguments(parser.add_argument_group("outages"))
     add_element_arguments(parser)
     _add_analyses(parser.add_argument_group("risk"))
     options.add_job_arguments(parser)
@@ -40,12 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check_arguments(args: argparse.Namespace) -> None:
     """Refuse now what a later stage would refuse only after a long search."""
-    if args.plot is not None and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
-        raise InputError(f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}")
-    if any(args.length_km or ()) and args.rho0 is None:
-        raise InputError("--length-km needs --rho0, the correlation at distance 0")
-    if any(args.rho0 or ()) and args.length_km is None:
-        raise InputError("--rho0 needs --length-km, the reach of the correlation")
+    check_plot_and_correlation(args)
     for name, count, least in (
         ("--top", args.top, 0),
         ("--trials", args.trials, 1),
@@ -59,6 +54,16 @@ def check_arguments(args: argparse.Namespace) -> None:
             checks.integer(name, count, at_least=least)
     for level in args.load_levels or ():
         checks.number("a load level", level, above=0, at_most=1e6)
+
+
+def check_plot_and_correlation(args: argparse.Namespace) -> None:
+    """The checks that `cascade reduce` shares."""
+    if args.plot is not None and Path(args.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise InputError(f"--plot must end in one of {', '.join(_PICTURE_SUFFIXES)}")
+    if any(args.length_km or ()) and args.rho0 is None:
+        raise InputError("--length-km needs --rho0, the correlation at distance 0")
+    if any(args.rho0 or ()) and args.length_km is None:
+        raise InputError("--rho0 needs --length-km, the reach of the correlation")
 
 
 def chooses_search(args: argparse.Namespace) -> bool:
@@ -108,7 +113,8 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--force", action="store_true", help="search even if it would take days")
 
 
-def _add_outages(group: argparse._ArgumentGroup) -> None:
+def add_outage_arguments(group: argparse._ArgumentGroup) -> None:
+    """The rates of the branches, and the correlation."""
     rates = group.add_mutually_exclusive_group()
     rates.add_argument(
         "--outage-probability",

@@ -1,0 +1,1 @@
+"""What to do about the risk: upgrades, hardening and redispatch, and how blackouts come about."""
