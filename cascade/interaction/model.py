@@ -31,7 +31,7 @@ from cascade.jobs import (
 from cascade.records.events import Events
 from cascade.records.records import Records
 from cascade.results import Result
-from kernels.jit import Floats
+from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -81,14 +81,17 @@ class InteractionModel(Result, Storable):
         counts = np.bincount(self._network.block, minlength=len(BLOCKS))
         return dict(zip(BLOCKS, counts.tolist(), strict=True))
 
-    def links(self) -> pd.DataFrame:
+    def links(self, *, evidence: bool = False) -> pd.DataFrame:
         """The entries of B above 0: source_kind, source, target_kind, target and value.
 
         Towards a line, the value is a probability. Towards a bus, it is the mean number of that
-        bus's units that are shed per outage, or per unit shed at the source. `seen` is how often
-        the target came in the generation after the source, out of the `source_events` recorded.
+        bus's units that are shed per outage, or per unit shed at the source.
+
+        Args:
+            evidence: Whether to add `seen`, how often the target came in the generation after the
+                source, and the `source_events` that it could have followed.
         """
-        return self._network.frame(np.arange(len(self._network.value)))
+        return self._frame(np.arange(len(self._network.value)), evidence)
 
     def to_frame(self) -> pd.DataFrame:
         """The same as `links`."""
@@ -135,6 +138,7 @@ class InteractionModel(Result, Storable):
         tolerance: float = TOLERANCE,
         max_depth: int = MAX_DEPTH,
         rank_by: str | None = None,
+        evidence: bool = False,
         **how: Unpack[RunOptions],
     ) -> pd.DataFrame:
         """The links, worst first, with their `outages`, `shed_mw` and `severity` (eq. 31 to 33).
@@ -147,7 +151,9 @@ class InteractionModel(Result, Storable):
             max_depth: It ends here at the latest, with a warning.
             rank_by: "severity", or "severity_low", the default for an outage log. That is the
                 severity with every link at `value_low`, its one-sided 95% lower confidence bound,
-                so a link that was seldom seen counts for little. It adds those two columns.
+                so a link that was seldom seen counts for little. It adds those two columns,
+                and the evidence.
+            evidence: Whether to add how often each link was seen, as `links` does.
         """
         rank_by = default_ranking(self.records) if rank_by is None else rank_by
         checks.choice("rank_by", rank_by, RANKINGS)
@@ -157,7 +163,8 @@ class InteractionModel(Result, Storable):
         links = np.flatnonzero(self._network.in_blocks(*wanted))
         outages, shed_mw = propagated(self._network, links, tolerance, max_depth, **how)
         severity = rates.cost(outages, shed_mw)
-        table = self._network.frame(links, outages=outages, shed_mw=shed_mw, severity=severity)
+        evidence = evidence or rank_by == "severity_low"
+        table = self._frame(links, evidence, outages=outages, shed_mw=shed_mw, severity=severity)
         if rank_by == "severity_low":
             low = at_lower_bounds(self._network)
             least = propagated(low, links, tolerance, max_depth, **for_stage(how, "low"))
@@ -174,6 +181,7 @@ class InteractionModel(Result, Storable):
         shed_cost: float = SHED_COST,
         seed: int | None = None,
         initial: str = "independent",
+        evidence: bool = False,
         **how: Unpack[RunOptions],
     ) -> pd.DataFrame:
         """Cut up to `count` links between lines, each time the one with the largest `saving`.
@@ -192,7 +200,7 @@ class InteractionModel(Result, Storable):
             checks.choice("initial", initial, INITIAL),
             how,
         )
-        table = self._network.frame(links, saving=saving)
+        table = self._frame(links, evidence, saving=saving)
         table.attrs["seed"] = seed
         return table
 
@@ -223,6 +231,10 @@ class InteractionModel(Result, Storable):
         links = counted(len(self._network.value), "link")
         cascades = counted(len(self.records), "cascade")
         return f"InteractionModel({self.options['variant']}, {links}, from {cascades})"
+
+    def _frame(self, links: Ints, evidence: bool, **columns: Any) -> pd.DataFrame:
+        seen = self._network.evidence(links) if checks.flag("evidence", evidence) else {}
+        return self._network.frame(links, **columns, **seen)
 
     def _to_stored(self) -> Tree:
         return self._network.to_tree() | {"history": self.history}

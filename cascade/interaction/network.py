@@ -111,8 +111,12 @@ class Network(Result):
         """Which links are in one of these blocks."""
         return np.array([name in names for name in BLOCKS])[self.block]
 
+    def evidence(self, links: Ints) -> dict[str, Ints]:
+        """The columns of `frame` that tell how often these links were seen."""
+        return {"seen": self.seen[links], "source_events": self.source_events[links]}
+
     def frame(self, links: Ints, **columns: Any) -> pd.DataFrame:
-        """A table of these links, followed by `columns` and then by their evidence."""
+        """A table of these links, followed by `columns`."""
         components, source, target = self.components, self.source[links], self.target[links]
         return pd.DataFrame(
             {
@@ -122,8 +126,6 @@ class Network(Result):
                 "target": components.labels(target),
                 "value": self.value[links],
                 **columns,
-                "seen": self.seen[links],
-                "source_events": self.source_events[links],
             }
         )
 

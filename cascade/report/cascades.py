@@ -90,7 +90,7 @@ def _records_headline(records: Records, spread: int) -> str:
 def model_page(model: InteractionModel) -> Page:
     costs: dict[str, Any] = {"line_cost": LINE_COST, "shed_cost": SHED_COST}
     costs |= model._printed.entries
-    grid, links = model.records.grid, model.severity(**costs)
+    grid, links = model.records.grid, model.severity(evidence=True, **costs)
     between_lines = links[(links.source_kind == "line") & (links.target_kind == "line")]
     ranked_by = "severity_low" if "severity_low" in links else "severity"
     by_source = between_lines.groupby("source")[ranked_by].sum()

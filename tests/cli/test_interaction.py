@@ -15,7 +15,7 @@ def test_it_reports_what_the_api_gives(cli, tmp_path):
     status, out, _ = cli("interaction", *SMALL, "--top", 3, "--json", *flags)
     grid = cascade.scale_load(cascade.load_grid("case9"), 1.6)
     model = fit(OpaSimulator(grid).run(60, seed=1))
-    top = model.severity(blocks="LL").head(3).to_dict("records")
+    top = model.severity(evidence=True, blocks="LL").head(3).to_dict("records")
     assert (status, json.loads(out)["top_links"]) == (0, top)
     assert len(pd.read_csv(files["csv"])) == len(model.links())
     assert cascade.load(files["save"]).links().equals(model.links())

@@ -38,7 +38,10 @@ def test_links_are_counted_as_by_hand(variant):
 def test_a_storm_does_not_outrank_a_link_that_recurs():
     with pytest.warns(CascadeWarning, match="shows 11 of its 12 links only once or twice"):
         model = fit(Records.from_outage_log(storm_log()))
-    top, published = model.severity().iloc[0], model.severity(rank_by="severity").iloc[0]
+    top, published = (
+        model.severity().iloc[0],
+        model.severity(rank_by="severity", evidence=True).iloc[0],
+    )
     assert (top.source, top.seen, top.source_events) == ("A", 6, 20)
     assert_allclose(top.value_low, binomtest(6, 20, alternative="greater").proportion_ci().low)
     assert (published.source, published.value, published.seen) == ("S0", 1, 1)

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> Output:
     study = run_study(args)
     model, running = study.model, options.short_job_options(args)
     files = {
-        "csv": csv_of(lambda: model.severity(**ranking_options(args), **running)),
+        "csv": csv_of(lambda: model.severity(evidence=True, **ranking_options(args), **running)),
         "records_csv": csv_of(model.records.to_frame),
         "save": saver(args, model, **ranking_options(args)),
     }

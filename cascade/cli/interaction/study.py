@@ -107,10 +107,12 @@ def _top_links(args: argparse.Namespace, model: InteractionModel, seed: int) -> 
     costs = cost_options(args)
     if args.greedy:
         running = options.job_options(args, "links")
-        return model.greedy_links(args.top, seed=seed, initial=args.initial, **costs, **running)
+        return model.greedy_links(
+            args.top, evidence=True, seed=seed, initial=args.initial, **costs, **running
+        )
     # Severity takes seconds, and a checkpoint of it would not survive an extended run.
-    running = options.short_job_options(args)
-    return model.severity(blocks="LL", **ranking_options(args), **running).head(args.top)
+    chosen = ranking_options(args) | options.short_job_options(args)
+    return model.severity(blocks="LL", evidence=True, **chosen).head(args.top)
 
 
 def _compare(args: argparse.Namespace, model: InteractionModel, seed: int) -> Comparison:
