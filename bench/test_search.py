@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cascade
+from bench.baselines.dense_lodf import DenseLodf
 from bench.floor import STEPS, Step
 from bench.peer import peer_for
 
@@ -68,6 +69,30 @@ def test_random_pair_cascade(grid, race, report):
     ours_s /= 10
     unit = "times as fast as a peer solve"
     report(f"Random N-2 cascade, {grid.name}", peer_s / ours_s, unit, "at least 10")
+
+
+def test_pair_cascade_against_a_dense_lodf(grid, race, report, quick):
+    if quick and is_large(grid):
+        pytest.skip("too long for --quick")
+    peer, simulator, baseline = peer_for(grid), cascade.Simulator(grid), DenseLodf(grid)
+    # Many distinct pairs, as a search has; a few repeated ones would stay in the cache.
+    meshed = np.setdiff1d(np.arange(grid.n_branch), cascade.bridges(grid))
+    pairs = np.random.default_rng(0).choice(meshed, (10 * len(peer.pairs), 2))
+    one, other = pairs.T
+    pairs = pairs[np.abs(1 - baseline.factors[one, other] * baseline.factors[other, one]) > 1e-6]
+    for pair in pairs[:20]:
+        ours = cascade.dc_flow(grid, outages=pair).flow_mw
+        np.testing.assert_allclose(baseline.solve(pair[None]), ours, atol=1e-5)
+
+    ours_s, dense_s, peer_s = race(
+        lambda: simulator.run_many(pairs, threads=1), lambda: baseline.solve(pairs), peer.solve
+    )
+    what, pair_s = f"A pair's flows from a dense LODF, {grid.name}", dense_s / len(pairs)
+    report(what, pair_s * 1e6, "µs")
+    report(what, pair_s / (peer_s / len(peer.pairs)), "peer solves")
+    report(what, baseline.factors.nbytes / 1e6, "MB")
+    unit = "times as fast as the flows from a dense LODF"
+    report(f"N-2 cascade without a split, {grid.name}", dense_s / ours_s, unit)
 
 
 def test_exact_pairs(grid, benchmark, report, quick):

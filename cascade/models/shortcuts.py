@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from cascade.grid import Grid
-from kernels.jit import Floats, Ints
+from kernels.jit import Flags, Floats, Ints
 from kernels.risk.chemistry import Memo, Plan, Trials
 from kernels.sensitivity.loads import Contingencies, Tallies
 
@@ -44,6 +44,12 @@ class Shortcuts(Protocol):
 
     def search_order(self, elements: Ints, threads: int) -> Ints:
         """Build the screens, and put the elements in the order that `extender` needs."""
+
+    def is_always_screened(self, elements: Ints) -> Flags:
+        """After `search_order`: which additions are screened whatever the stem.
+
+        Any other is screened only with a stem of its own kind.
+        """
 
     def extender(self, order: Ints, skipped_pair_keys: Ints, keep_stressed: bool) -> Extend:
         """For one thread: finds the extensions that black out, or that overload a branch."""

@@ -238,7 +238,7 @@ class RiskSummary:
             columns[heading] = [*(n and f"{n:,.0f}" for n in counts), risk_mw]
         yield Table("With the sets not yet found (estimates, not guarantees)", columns)
         if any(size.rcp is not None and size.rcp < size.chao for size in sizes):
-            advice = "Both may be low: see --sample-triples."
+            advice = "Both may be low: see --triples-error."
             yield f"  RCP is below Chao, whose risk stands in. {advice}"
 
     def _correlations(self) -> Iterator[Part]:
@@ -257,10 +257,16 @@ class RiskSummary:
             yield Table("Risk by correlation, and each size's share of that found", columns)
 
     def _sampled(self) -> Iterator[str]:
-        if triples := self.printed.get("sampled_triples"):
+        triples = self.printed.get("sampled_triples")
+        if triples and triples.get("relative_error") == 0:
+            found = counted(round(triples["count"]), "malignancy", "malignancies")
+            yield f"All N-3, by an exact search: {found}, {amount(triples['risk_mw'])} MW"
+            triples = None
+        if triples:
             count, (low, high) = triples["count"], triples["count_interval"]
+            drawn = "sampled set" if "relative_error" in triples else "sampled pair"
             yield (
-                f"All N-3, from {counted(triples['samples'], 'sampled pair')} "
+                f"All N-3, from {counted(triples['samples'], drawn)} "
                 f"(seed {triples['seed']}): {count:,.0f} [{low:,.0f}, {high:,.0f}] malignancies, "
                 f"{with_interval(triples['risk_mw'], triples['risk_interval_mw'])} MW"
             )

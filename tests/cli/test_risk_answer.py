@@ -44,6 +44,7 @@ def test_the_bare_command_gives_the_exact_risk_of_the_polish_pairs(data):
     assert bare["risk_mw"] > bare["exact_risk_mw"] == pytest.approx(0.025084, abs=1e-6)
     assert bare["risk_mwh_per_year"] == pytest.approx(8760 * bare["risk_mw"])
     assert bare["worst_sets"][0]["branches"] == [37, 51]
+    assert bare["sampled_triples"]["count"] > bare["sizes"]["3"]["malignancies"]
 
 
 def test_the_words_tell_what_is_exact(cli):
@@ -88,6 +89,7 @@ def test_a_long_exact_search_is_left_out_with_the_options_that_run_it(cli, data,
     assert "Exact up to" not in out
     assert "was left out" in Path("page.html").read_text("utf-8")
     advice = re.search(r"was left out.* add (.*)\.", out)[1]
+    del whole["sampled_triples"]
     assert data(*bare, "--threads", 1, *advice.split()) == whole
 
 

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     simulate.add_model_arguments(parser)
     default = (
         "By default: every N-1 and N-2 malignancy, if that takes under about a minute, and then "
-        "Random Chemistry. With --trials, --scheme, --draws or --exhaustive: only what is named."
+        "Random Chemistry and, on a grid of up to 4,000 branches, a quick estimate of all N-3. "
+        "With --trials, --scheme, --draws or --exhaustive: only what is named."
     )
     _add_search(parser.add_argument_group("search", default))
     add_outage_arguments(parser.add_argument_group("outages"))
@@ -52,6 +53,8 @@ def check_arguments(args: argparse.Namespace) -> None:
     ):
         if count is not None:
             checks.integer(name, count, at_least=least)
+    if args.triples_error is not None:
+        checks.number("--triples-error", args.triples_error, above=0, at_most=1)
     for level in args.load_levels or ():
         checks.number("a load level", level, above=0, at_most=1e6)
 
@@ -146,7 +149,14 @@ def _add_analyses(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--bounds", action="store_true", help="estimate the sets missed: Chao, RCP and a fit"
     )
-    group.add_argument(
+    triples = group.add_mutually_exclusive_group()
+    triples.add_argument(
+        "--triples-error",
+        type=float,
+        metavar="E",
+        help="estimate all N-3 to within this share, such as 0.05",
+    )
+    triples.add_argument(
         "--sample-triples", type=int, metavar="N", help="estimate all N-3 from N sampled pairs"
     )
     group.add_argument(

@@ -14,11 +14,14 @@ from cascade.jobs import seed_for, stage_checkpoint
 from cascade.models.functions import as_model
 from cascade.risk.estimates.risk import set_sizes
 from cascade.risk.estimates.tables import outage_models
+from cascade.risk.estimates.triples.groundwork import Pairs
+from cascade.risk.estimates.triples.quick import is_quick, quick_estimate
 from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
-from cascade.risk.search.exhaustive import expected_seconds
+from cascade.risk.search.exhaustive import expected_seconds, pair_search
 
 _LONGEST_DEFAULT_SEARCH_S = 60
 _SAMPLED = ("risk_mw", "risk_interval_mw", "confidence", "samples", "seed")
+_TRIPLES = ("count", "count_interval", *_SAMPLED)
 
 
 class _RandomStages:
@@ -56,7 +59,10 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     simulator = simulators.simulator(args, dispatched(args, grid))
     stages = _RandomStages(args)
     searched = as_model(simulator, **chosen)
-    found = _search(args, stages, searched, None).assuming(
+    exact = pairs = None
+    if _wants_quick_triples(args, searched):
+        exact, pairs = _pair_search(args, searched)
+    found = _search(args, stages, searched, None, exact).assuming(
         outage_probability=probability,
         rho0=model.rho0,
         length_km=model.length_km if args.length_km else None,
@@ -71,8 +77,12 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     if args.bounds:
         sizes = set_sizes(found, simulator, args.max_size, args.threads)
         printed["rcp"] = {str(k): size.rcp for k, size in sizes.items()}
-    if args.sample_triples is not None:
+    if (args.sample_triples, args.triples_error) != (None, None):
         printed["sampled_triples"] = _triples(args, stages, searched, model)
+    elif pairs is not None:
+        how = options.short_job_options(args)
+        if triples := quick_estimate(searched, pairs, model, found.seeds[0], how):
+            printed["sampled_triples"] = attributes(triples, *_TRIPLES, "relative_error")
     if args.monte_carlo is not None:
         printed["monte_carlo"] = _monte_carlo(args, stages, searched, model)
     if by_load := _by_load(args, stages, grid, outages, chosen):
@@ -95,11 +105,31 @@ def located_grid(args: argparse.Namespace) -> Grid:
     return grid
 
 
+def _wants_quick_triples(args: argparse.Namespace, simulator: CascadeModel) -> bool:
+    has_own = chooses_search(args) or (args.sample_triples, args.triples_error) != (None, None)
+    counts = args.max_size is None or args.max_size >= 3
+    return (
+        counts and not has_own and is_quick(simulator) and _can_afford_pairs(args, simulator, None)
+    )
+
+
+def _pair_search(
+    args: argparse.Namespace, simulator: CascadeModel
+) -> tuple[risk.Malignancies | None, Pairs]:
+    """The search for the estimate of N-3. Unless a checkpoint must keep that, it serves for N-2."""
+    found, stressed = pair_search(simulator, options.short_job_options(args))
+    return found if args.checkpoint is None else None, Pairs.of(simulator, found, stressed)
+
+
 def _search(
-    args: argparse.Namespace, stages: _RandomStages, simulator: CascadeModel, stage: str | None
+    args: argparse.Namespace,
+    stages: _RandomStages,
+    simulator: CascadeModel,
+    stage: str | None,
+    exact: risk.Malignancies | None = None,
 ) -> risk.Malignancies:
-    searches, k = [], args.exhaustive
-    if not chooses_search(args) and _can_afford_pairs(args, simulator, stage):
+    searches, k = [] if exact is None else [exact], args.exhaustive
+    if not (searches or chooses_search(args)) and _can_afford_pairs(args, simulator, stage):
         k = 2
     if k is not None:
         how = options.job_options(args, stage, "exact")
@@ -133,10 +163,12 @@ def _triples(
     simulator: CascadeModel,
     model: risk.OutageModel,
 ) -> dict[str, Any]:
-    triples = risk.sample_triples(
-        simulator, samples=args.sample_triples, outage_model=model, **stages.options("triples")
-    )
-    return attributes(triples, "count", "count_interval", *_SAMPLED)
+    how = stages.options("triples") | {"outage_model": model}
+    if args.triples_error is None:
+        triples = risk.sample_triples(simulator, samples=args.sample_triples, **how)
+        return attributes(triples, *_TRIPLES)
+    triples = risk.sample_triples(simulator, relative_error=args.triples_error, **how)
+    return attributes(triples, *_TRIPLES, "relative_error")
 
 
 def _monte_carlo(

@@ -14,7 +14,7 @@ from cascade.models.overload.engine import Engine
 from cascade.models.overload.operating_points import OperatingPoints
 from cascade.models.overload.screens import new_screen
 from cascade.models.shortcuts import Extend, Extensions, RunList
-from kernels.jit import Ints
+from kernels.jit import Flags, Ints
 from kernels.risk import chemistry
 from kernels.risk.elements import Members
 from kernels.risk.exhaustive import Screen, Task, extend, new_findings
@@ -68,6 +68,10 @@ class OverloadShortcuts:
         """Meshed branches last: a set then ends in one, or has none. Either has its screen."""
         self._screen = self._screen or new_screen(self._engine, self._elements, threads)
         return elements[np.argsort(self._screen.is_meshed[elements], kind="stable")]
+
+    def is_always_screened(self, elements: Ints) -> Flags:
+        assert self._screen is not None
+        return self._screen.is_meshed[elements]
 
     def extender(self, order: Ints, skipped_pair_keys: Ints, keep_stressed: bool) -> Extend:
         assert self._screen is not None

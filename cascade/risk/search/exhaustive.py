@@ -74,13 +74,31 @@ def exhaustive_search(
         by_size, simulations = _sets_containing(model, k, held, how)
     else:
         by_size, simulations = _all_sets(model, k, how)
+    return _result(model, by_size, simulations, is_complete=not len(held))
+
+
+def pair_search(model: CascadeModel, how: RunOptions) -> tuple[Malignancies, Ints]:
+    """The exact N-2 search, with the pairs that are stressed but harmless, and no checkpoint."""
+    singles, free = single_malignancies(model, how)
+    extender = Extender.of(model, free, NO_PAIRS, how, keep_stressed=True)
+    found = Enumeration(extender, 2, NO_BRANCHES).run(without_checkpoint(how))
+    malignant = found["shed_mw"] >= model._least_blackout_mw
+    pairs = SetsOfSize.listed(found["sets"][malignant], found["shed_mw"][malignant])
+    simulations = len(model._candidates) + int(found["simulations"][0])
+    result = _result(model, {1: singles, 2: pairs}, simulations, is_complete=True)
+    return result, found["sets"][~malignant]
+
+
+def _result(
+    model: CascadeModel, by_size: dict[int, SetsOfSize], simulations: int, *, is_complete: bool
+) -> Malignancies:
     return Malignancies(
         grid=model.grid,
         n_branch=model._n_branch,
         blackout_mw=model.blackout_mw,
         options=dict(model._settings),
         simulations=simulations,
-        complete_sizes=() if len(held) else tuple(range(1, k + 1)),
+        complete_sizes=tuple(by_size) if is_complete else (),
         _by_size=by_size,
         _scope=elements_of(model)._scope(),
     )
