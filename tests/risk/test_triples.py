@@ -105,10 +105,10 @@ def test_a_last_round_that_misses_is_diluted_and_not_dropped(simulator, monkeypa
         return Sample(total, total, 0, sets, *[np.ones(len(weights))] * 2, np.array(weights))
 
     # The first is narrow enough, but only foretells the second.
-    rounds = iter([sample(90, 0.01, [90]), sample(120, 0.16, [1, 119]), sample(100, 0, [1, 1, 98])])
+    rounds = iter([sample(90, 0.01, [90]), sample(120, 0.13, [1, 119]), sample(100, 0, [1, 1, 98])])
     monkeypatch.setattr(Sampler, "round", lambda *_: next(rounds))
     estimate = risk.sample_triples(simulator, relative_error=0.1)
-    assert estimate.count == pytest.approx(0.55 * 120 + 0.45 * 100)
+    assert estimate.count == pytest.approx(0.7 * 120 + 0.3 * 100)
     assert estimate.weights.sum() == pytest.approx(estimate.count)
 
 

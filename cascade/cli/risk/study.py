@@ -1,7 +1,7 @@
 """The calls that `cascade risk` makes."""
 
 import argparse
-from typing import Any
+from typing import Any, cast
 
 import cascade
 from cascade import CascadeModel, Grid, risk
@@ -10,7 +10,7 @@ from cascade.cli.risk.arguments import chooses_search, replay_command
 from cascade.cli.risk.elements import chosen_elements, outage_probability, single_blackouts
 from cascade.cli.simulate import dispatched
 from cascade.errors import counted
-from cascade.jobs import seed_for, stage_checkpoint
+from cascade.jobs import RunOptions, seed_for, stage_checkpoint
 from cascade.models.functions import as_model
 from cascade.risk.estimates.risk import set_sizes
 from cascade.risk.estimates.tables import outage_models
@@ -80,7 +80,7 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     if (args.sample_triples, args.triples_error) != (None, None):
         printed["sampled_triples"] = _triples(args, stages, searched, model)
     elif pairs is not None:
-        how = options.short_job_options(args)
+        how = RunOptions(threads=args.threads)
         if triples := quick_estimate(searched, pairs, model, found.seeds[0], how):
             printed["sampled_triples"] = attributes(triples, *_TRIPLES, "relative_error")
     if args.monte_carlo is not None:
@@ -117,7 +117,7 @@ def _pair_search(
     args: argparse.Namespace, simulator: CascadeModel
 ) -> tuple[risk.Malignancies | None, Pairs]:
     """The search for the estimate of N-3. Unless a checkpoint must keep that, it serves for N-2."""
-    found, stressed = pair_search(simulator, options.short_job_options(args))
+    found, stressed = pair_search(simulator, cast(RunOptions, options.short_job_options(args)))
     return found if args.checkpoint is None else None, Pairs.of(simulator, found, stressed)
 
 
@@ -163,7 +163,7 @@ def _triples(
     simulator: CascadeModel,
     model: risk.OutageModel,
 ) -> dict[str, Any]:
-    how = stages.options("triples") | {"outage_model": model}
+    how: dict[str, Any] = stages.options("triples") | {"outage_model": model}
     if args.triples_error is None:
         triples = risk.sample_triples(simulator, samples=args.sample_triples, **how)
         return attributes(triples, *_TRIPLES)
