@@ -3,6 +3,7 @@
 from cascade.grid.distances import branch_distance_km
 from cascade.models.elements import Elements
 from cascade.risk import plots
+from cascade.risk.comparisons import Comparison, check_plan_in_ac, compare_dc_ac
 from cascade.risk.estimates.load_levels import RiskByLoad, risk_by_load
 from cascade.risk.estimates.monte_carlo import MonteCarloRisk, monte_carlo
 from cascade.risk.estimates.risk import Risk, estimate
@@ -25,8 +26,11 @@ from cascade.risk.remedies.upgrades import plan_upgrades
 from cascade.risk.search.chemistry import random_chemistry
 from cascade.risk.search.exhaustive import exhaustive_search
 from cascade.risk.search.malignancies import Malignancies, merge
+from cascade.risk.search.screened import screened_search
+from cascade.risk.search.screening import Screening
 
 __all__ = [
+    "Comparison",
     "Elements",
     "Explanation",
     "Hours",
@@ -38,9 +42,12 @@ __all__ = [
     "RiskByHour",
     "RiskByLoad",
     "RiskTable",
+    "Screening",
     "SetSize",
     "TripleEstimate",
     "branch_distance_km",
+    "check_plan_in_ac",
+    "compare_dc_ac",
     "estimate",
     "exhaustive_search",
     "explain",
@@ -59,5 +66,6 @@ __all__ = [
     "risk_by_load",
     "risk_table",
     "sample_triples",
+    "screened_search",
     "set_size",
 ]

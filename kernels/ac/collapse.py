@@ -9,6 +9,7 @@ from kernels.ac.state import (
     ISLANDING,
     Model,
     State,
+    order_trip,
     shed,
     shut_down,
     trip_reactive_source,
@@ -19,6 +20,8 @@ from kernels.phasors import squared
 
 # Load is shed wherever the voltage falls at least this share as fast as where it falls fastest.
 _REGION_SHARE = 0.5
+# If no load's voltage falls this share as fast as some other bus's, shedding would not reach it.
+_REMOTE_SHARE = 0.1
 _LEAST_FALL = 1e-7
 
 
@@ -49,6 +52,9 @@ def give_way(model: Model, state: State, island: int) -> bool:
         shut_down(model, state, island)
         return False
 
+    if stuck == DIVERGED and _separate(model, state, island, fall):
+        return False
+
     # Without a place that stands out, the whole island is the region.
     least_fall = _REGION_SHARE * fall if stuck == DIVERGED and fall > _LEAST_FALL else -np.inf
     unit = _slipping_unit(model, state, island, least_fall) if stuck == DIVERGED else -1
@@ -60,6 +66,22 @@ def give_way(model: Model, state: State, island: int) -> bool:
             shed(model, state, node, state.served[node] - model.collapse_block, COLLAPSE)
     state.progress[island].cause = ISLANDING
     return True
+
+
+@inline_kernel
+def _separate(model: Model, state: State, island: int, load_fall: float) -> bool:
+    """Trip the branches of the bus that gives way, if it is far from any load. Tells if it was."""
+    flow, network = state.flow, model.network
+    weakest, fall, tripped = -1, max(load_fall / _REMOTE_SHARE, _LEAST_FALL), False
+    for node in range(len(flow.step)):
+        if state.islands.of_node[node] == island and -flow.step[node].imag > fall:
+            weakest, fall = node, -flow.step[node].imag
+    for branch in range(len(flow.closed)):
+        touches = (network.from_node[branch] == weakest) | (network.to_node[branch] == weakest)
+        if touches and flow.closed[branch]:
+            order_trip(state, branch)
+            tripped = True
+    return tripped
 
 
 @inline_kernel

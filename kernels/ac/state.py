@@ -19,7 +19,7 @@ ANYWHERE = np.int64(-1)  # A plain number would compile its kernel a second time
 # How far an island has brought in its latest change, as shares of it, and why it cannot go on.
 PROGRESS = np.dtype(
     [(name, np.float64) for name in ("done", "stride", "left")]
-    + [(name, np.int64) for name in ("stuck", "cause")],
+    + [(name, np.int64) for name in ("afresh", "stuck", "cause")],
     align=True,
 )
 _ROUNDING = 1e-9

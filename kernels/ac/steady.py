@@ -1,8 +1,9 @@
 """From a change of the grid to its next steady state.
 
 An island that does not solve at once takes the change in steps: injections that would hide it from
-the last solution fade out. Each attempt halves the stride, which closes in on the last point
-that has a solution. Only where the shortest stride fails too is there none.
+the last solution fade out. Each attempt halves the stride, which closes in on the last point that
+has a solution. Those injections can lead to the solution of low voltages, so where the shortest
+stride fails, the whole change is tried once more from healthy voltages. Only then is there none.
 """
 
 from kernels.ac.collapse import give_way
@@ -16,6 +17,7 @@ from kernels.phasors import scaled, squared
 
 # On the way, a solution may be this many times less exact.
 _COARSE = 1e3
+_FRESH_START_PU = 0.9
 # An island whose units still cannot meet its losses after so many rounds shuts down.
 _MOST_ROUNDS = 1000
 
@@ -39,7 +41,7 @@ def _bring_in(model: Model, state: State) -> bool:
     flow, progress, count = state.flow, state.progress, state.flow.tally.islands
     _copy(state.saved, Saved(flow.voltage, flow.mode, flow.mvar))
     for island in range(count):
-        live = flow.parts[island].status != DEAD
+        live, progress[island].afresh = flow.parts[island].status != DEAD, 0
         progress[island].done, progress[island].stride = 0.0 if live else 1.0, 1.0 if live else 0.0
     first = True
     while True:
@@ -150,10 +152,22 @@ def _choose_strides(model: Model, state: State) -> bool:
     flow, count, any_diverged = state.flow, state.flow.tally.islands, False
     for island in range(count):
         own, part = state.progress[island], flow.parts[island]
-        if own.stride > 0 and part.status != SOLVED:
-            own.stuck = part.status if own.stride <= model.shortest_stride else 0
-            any_diverged |= own.stuck == DIVERGED
-            own.stride, part.status = max(own.stride / 2, model.shortest_stride), PENDING
+        if own.stride == 0 or part.status == SOLVED:
+            continue
+        if own.afresh:
+            own.afresh, own.stuck, own.stride, any_diverged = (
+                0,
+                DIVERGED,
+                model.shortest_stride,
+                True,
+            )
+        elif own.stride > model.shortest_stride:
+            own.stride = max(own.stride / 2, model.shortest_stride)
+        elif part.status == DIVERGED:
+            own.afresh, own.stride = 1, 1 - own.done
+        else:
+            own.stuck = part.status
+        part.status = PENDING
     if any_diverged:
         _write_tangent(model, state)
     goes_on = False
@@ -161,8 +175,18 @@ def _choose_strides(model: Model, state: State) -> bool:
         own = state.progress[island]
         if own.stuck and not give_way(model, state, island):
             own.stride, flow.parts[island].status = 0.0, DIVERGED
+        if own.afresh:
+            _lift_voltages(state, island)
         goes_on |= own.stride > 0
     return goes_on
+
+
+@inline_kernel
+def _lift_voltages(state: State, island: int) -> None:
+    voltage, state.factor.tally.stale = state.flow.voltage, True
+    for node in range(len(voltage)):
+        if state.islands.of_node[node] == island and squared(voltage[node]) < _FRESH_START_PU**2:
+            voltage[node] = scaled(_FRESH_START_PU / abs(voltage[node]), voltage[node])
 
 
 @inline_kernel

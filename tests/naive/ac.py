@@ -1,5 +1,7 @@
 """The AC cascade, rule by rule: one island at a time, with dense matrices and plain differences."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cascade.faults import ybus
@@ -101,7 +103,13 @@ class Cascade(overload.Cascade):
                 change_mw = self._solve(buses, controls, offset * max(1 - done - stride, 0))
                 done += stride
             except NoSolutionError as failure:
-                self.voltage, self.mode, self.mvar = saved
+                self.voltage, self.mode, self.mvar = (each.copy() for each in saved)
+                if stride == 1 / 8 and failure.args == (None,):
+                    self.voltage[buses] *= np.maximum(0.9 / abs(self.voltage[buses]), 1)
+                    with suppress(NoSolutionError):
+                        change_mw = self._solve(buses, controls, 0)
+                        break
+                    self.voltage, self.mode, self.mvar = saved
                 if stride == 1 / 8 and not self._give_way(buses, controls, offset, *failure.args):
                     self.voltage, self.mode, self.mvar = before
                     return "collapse"
@@ -201,6 +209,12 @@ class Cascade(overload.Cascade):
             )
             step = _newton_step(lambda at: ahead(at) - here(x), x)
             turn, fall = step[: len(buses)], -step[len(buses) : -1]
+            if fall.max() > max(10 * fall[loaded].max(), 1e-7):
+                ends = np.array([self.grid.from_row, self.grid.to_row])
+                self.opening += [
+                    *np.flatnonzero((ends == buses[fall.argmax()]).any(0) & self.closed)
+                ]
+                return False
             if fall[loaded].max() > 1e-7:
                 region = loaded & (fall >= fall[loaded].max() / 2)
             own_turn = turn[np.searchsorted(buses, self.grid.generator_bus_row[units])]

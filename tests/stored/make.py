@@ -23,6 +23,7 @@ COMMANDS = {
     "search_of_elements": "risk grid.m --secure --blackout-share 0.15 --exhaustive --include "
     "generators buses parallel-circuits --generator-probability 0.001",
     "plan": "reduce grid.m --secure --blackout-share 0.15 --redispatch-mw 20 --steps 2",
+    "screened_search": "risk case30 --secure --simulator ac --screened-pairs 40",
     "interaction_model": "interaction grid.m --secure --simulator overload --cascades 40 --seed 1 "
     "--line-cost 7",
     "load_study": "sensitivity loads grid.m --secure --equal-costs --pairs 20 --triples 20 "

@@ -12,6 +12,7 @@ from cascade.cli.risk.elements import add_element_arguments
 from cascade.errors import InputError
 from cascade.risk.probability.rates import DEFAULT_OUTAGE_PROBABILITY
 from cascade.risk.search.chemistry import DEFAULT_DRAWS, DEFAULT_TRIALS
+from cascade.risk.search.screening import SCREENED_PAIRS
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -24,6 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "With --trials, --scheme, --draws or --exhaustive: only what is named."
     )
     _add_search(parser.add_argument_group("search", default))
+    in_ac = "By default: the N-1 and N-2 malignancies alone, screened if they would take long."
+    _add_ac_search(parser.add_argument_group("search with --simulator ac", in_ac))
     add_outage_arguments(parser.add_argument_group("outages"))
     add_element_arguments(parser)
     _add_analyses(parser.add_argument_group("risk"))
@@ -42,9 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def check_arguments(args: argparse.Namespace) -> None:
     """Refuse now what a later stage would refuse only after a long search."""
     check_plot_and_correlation(args)
+    if (args.screened_pairs is not None or args.compare_dc) and (
+        args.simulator != "ac" or args.include or args.groups or args.hours
+    ):
+        raise InputError(
+            "--screened-pairs and --compare-dc need --simulator ac, and are for branches at one "
+            "hour: leave out --include, --groups and --hours"
+        )
     for name, count, least in (
         ("--top", args.top, 0),
         ("--trials", args.trials, 1),
+        ("--screened-pairs", args.screened_pairs, 1),
         ("--seed", args.seed, 0),
         ("--draws", args.draws, 1),
         ("--max-size", args.max_size, 1),
@@ -114,6 +125,18 @@ def _add_search(group: argparse._ArgumentGroup) -> None:
         help="find every malignancy of up to K elements; default K: 2",
     )
     group.add_argument("--force", action="store_true", help="search even if it would take days")
+
+
+def _add_ac_search(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--screened-pairs",
+        type=int,
+        metavar="N",
+        help=f"simulate the N pairs that a linear model ranks worst; default: {SCREENED_PAIRS}",
+    )
+    group.add_argument(
+        "--compare-dc", action="store_true", help="tell which N-1 and N-2 blackouts DC shares"
+    )
 
 
 def add_outage_arguments(group: argparse._ArgumentGroup) -> None:

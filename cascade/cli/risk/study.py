@@ -6,6 +6,7 @@ from typing import Any, cast
 import cascade
 from cascade import CascadeModel, Grid, risk
 from cascade.cli import options, simulators
+from cascade.cli.risk import ac_search
 from cascade.cli.risk.arguments import chooses_search, replay_command
 from cascade.cli.risk.elements import chosen_elements, outage_probability, single_blackouts
 from cascade.cli.simulate import dispatched
@@ -72,6 +73,8 @@ def run_study(args: argparse.Namespace) -> tuple[Grid, risk.Malignancies, risk.R
     printed |= {"top": args.top, "replay": replay_command(args)}
     if not (chooses_search(args) or found.complete_sizes):
         printed["notes"] = [_too_long_note(args, searched)]
+    if ac_notes := ac_search.notes(args, searched, found):
+        printed["notes"] = ac_notes
     if elements.branches_only:
         printed["single_blackouts"] = single_blackouts(simulator, found, args.threads)
     if args.bounds:
@@ -129,6 +132,11 @@ def _search(
     exact: risk.Malignancies | None = None,
 ) -> risk.Malignancies:
     searches, k = [] if exact is None else [exact], args.exhaustive
+    if ac_search.applies(args, simulator):
+        all_pairs = args.screened_pairs is None and _can_afford_pairs(args, simulator, stage)
+        searches += ac_search.pairs(args, simulator, stage, exact=all_pairs)
+        if not chooses_search(args):
+            return searches[0]
     if not (searches or chooses_search(args)) and _can_afford_pairs(args, simulator, stage):
         k = 2
     if k is not None:

@@ -14,6 +14,7 @@ from cascade.grid import Grid
 from cascade.interrupts import keeping_interrupts
 from cascade.models.ac import securing
 from cascade.models.ac.engine import Engine, Physics
+from cascade.models.ac.ranking import ranked_pairs
 from cascade.models.ac.runs import AcRun, end_state
 from cascade.models.catalogue import SHED_BLOCK_SHARE, VOLTAGE_DELAY_S
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
@@ -156,6 +157,9 @@ class AcSimulator(CascadeModel):
 
     def _outcomes(self, sets: OutageSets, first: int, end: int) -> Outcomes:
         return self._engine.simulate(sets, first, end)
+
+    def _ranked_pairs(self, branches: Ints, threads: int | None, progress: bool) -> Ints:
+        return ranked_pairs(self._engine, branches, self.blackout_mw, threads, progress)
 
 
 def secure_ac(

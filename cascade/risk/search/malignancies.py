@@ -19,6 +19,7 @@ from cascade.plotting import charts
 from cascade.results import Result
 from cascade.risk.probability.assumptions import AS_ASSUMED, Assumed, Assumptions
 from cascade.risk.probability.element_rates import element_probabilities
+from cascade.risk.search.screening import Screening
 from kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class Malignancies(Result, Storable):
         seeds: One, or one for each search that was merged.
         aborted_at: For each set size of the scheme, the trials that found no blackout of it.
         assumptions: The rates and correlation of its risk, if `assuming` or a command gave any.
+        screening: For a screened search of pairs, what it left out; otherwise None.
     """
 
     _KIND = "search"
@@ -93,6 +95,7 @@ class Malignancies(Result, Storable):
     draws: int = 0
     aborted_at: tuple[int, ...] = ()
     assumptions: Assumptions | None = None
+    screening: Screening | None = None
     _by_size: Mapping[int, SetsOfSize] = field(default_factory=dict)
     _scope: Mapping[str, Any] | None = None
 
@@ -202,6 +205,8 @@ class Malignancies(Result, Storable):
         return self._by_size.get(k) or SetsOfSize.listed(np.zeros((0, k), int), np.zeros(0))
 
     def _notes(self) -> Iterator[str]:
+        if self.screening and 2 not in self.complete_sizes:
+            yield str(self.screening)
         if self.aborted > _USUAL_ABORTED_SHARE * self.trials:
             first_size = self.scheme[0]
             larger = min(2 * first_size, len(self.elements.can_fail))
@@ -232,6 +237,8 @@ class Malignancies(Result, Storable):
             tree["elements"] = self._scope
         tree |= {name: np.array(tree[name], np.int64) for name in _INTEGER_LISTS}
         tree["assumptions"] = self.assumptions and vars(self.assumptions)
+        if screening := tree.pop("screening"):
+            tree["screening"] = vars(screening)
         return tree | {"by_size": {size: vars(found) for size, found in self._by_size.items()}}
 
     @classmethod
@@ -250,6 +257,7 @@ class Malignancies(Result, Storable):
         return cls(
             assumptions=assumed and Assumptions.checked(elements, **assumed),
             _scope=elements._scope(),
+            screening=Screening(**tree["screening"]) if "screening" in tree else None,
             grid=grid,
             n_branch=n_branch,
             blackout_mw=checks.number("blackout_mw", tree["blackout_mw"]),
@@ -265,6 +273,8 @@ class Malignancies(Result, Storable):
         parts = [f"N-{size}: {len(self.sets(size)):,}" for size in self.sizes] or ["none"]
         if self.trials:
             parts.append(f"{self.aborted:,} of {self.trials:,} trials aborted")
+        if self.screening and 2 not in self.complete_sizes:
+            parts.append("screened, no proof")
         return f"Malignancies({', '.join(parts)})"
 
 
@@ -345,6 +355,7 @@ def merge(*searches: Malignancies) -> Malignancies:
         assumptions=assuming[0].assumptions if assuming else None,
         simulations=sum(search.simulations for search in searches),
         complete_sizes=tuple(sorted({k for search in searches for k in search.complete_sizes})),
+        screening=next((search.screening for search in searches if search.screening), None),
         trials=offsets[-1],
         seeds=tuple(seed for search in random for seed in search.seeds),
         aborted_at=tuple(map(sum, zip(*(search.aborted_at for search in random), strict=True))),

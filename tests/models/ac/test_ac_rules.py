@@ -58,6 +58,13 @@ def test_a_unit_that_cannot_export_its_output_trips():
     assert (run.tripped_generators.tolist(), run.shed_mw) == ([1], 0)
 
 
+def test_a_corridor_that_gives_way_far_from_any_load_trips():
+    units = [(1, 400, 0, 20000), (3, 700, 0, 20000)]
+    lines = [(1, 3, 0.02, 0), (1, 2, 0.1, 0), (2, 3, 0.1, 0)]
+    run = AcSimulator(make_grid([1050, 0, 50], units, lines).with_buses(type=2)).run([0])
+    assert (run.trips.tolist(), run.shed_mw) == ([1, 2], 0)
+
+
 def test_an_island_that_cannot_absorb_its_charging_trips_the_longest_line():
     units, lines = [(1, 50, 0, 200), (2, 50, 0, 2000)], [(1, 2, 0.05, 0)] + [(2, 3, 0.1, 0)] * 2
     grid = make_grid([50, 0, 50], units, lines).with_buses(type=2)
