@@ -165,7 +165,14 @@ def check_plan_in_ac(
 
 def shared_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a simulator's options that the DC and the AC model both have."""
-    names = "rule", "blackout_share", "threshold_s", "start_s", "max_step_s", "end_s"
+    names: tuple[str, ...] = (
+        "rule",
+        "blackout_share",
+        "threshold_s",
+        "start_s",
+        "max_step_s",
+        "end_s",
+    )
     names += "overload_tolerance_mw", "ramp_share", "min_ramp_mw"
     return {name: settings[name] for name in names if name in settings}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.ac.layout import DIVERGED, EXCESS_MVAR, units_of
+from kernels.ac.layout import DIVERGED, EXCESS_MVAR, signed, units_of
 from kernels.ac.state import (
     ANYWHERE,
     COLLAPSE,
@@ -37,7 +37,7 @@ def give_way(model: Model, state: State, island: int) -> bool:
         trip_reactive_source(model, state, island, ANYWHERE)
         return False
 
-    any_load, fall, rise, rising = False, 0.0, 0.0, np.int64(0)
+    any_load, fall, rise, rising = False, 0.0, 0.0, signed(0)
     for node in range(len(of_node)):
         if of_node[node] == island:
             if flow.step[node].imag > rise:
@@ -98,7 +98,7 @@ def _slipping_unit(model: Model, state: State, island: int, least_fall: float) -
             turn, weight = turn + units.weight[unit] * own_turn, weight + units.weight[unit]
             first = own_turn > fastest_turn or (own_turn == fastest_turn and unit < fastest)
             if first and state.islands.output_mw[unit] > 0:
-                fastest, fastest_turn = np.int64(unit), own_turn
+                fastest, fastest_turn = signed(unit), own_turn
     lead = 0.0
     for node in range(len(step)):
         if _is_in_region(model, state, island, node, least_fall):

@@ -1,8 +1,6 @@
 """Outages and the islands that they leave, which rebalance by the rule of the DC model."""
 
-import numpy as np
-
-from kernels.ac.layout import DARK, DEAD, units_of
+from kernels.ac.layout import DARK, DEAD, signed, units_of
 from kernels.ac.newton import write_power
 from kernels.ac.reactive import regulate
 from kernels.ac.state import ISLANDING, Model, State, shed, shut_down
@@ -102,7 +100,7 @@ def _scale_loads(model: Model, state: State) -> None:
             kept, flow.parts[island].status, flow.parts[island].controls = 0.0, DEAD, 0
         islands.served[island] = kept
     for node in range(len(state.served)):
-        island = np.int64(islands.of_node[node])
+        island = signed(islands.of_node[node])
         if islands.served[island] < 1:
             served = state.served[node] * islands.served[island]
             shed(model, state, node, served, state.progress[island].cause)

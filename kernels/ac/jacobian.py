@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.ac.layout import DARK, DEAD, PINS_ANGLE, PINS_VOLTAGE, Flow, Network
+from kernels.ac.layout import DARK, DEAD, PINS_ANGLE, PINS_VOLTAGE, Flow, Network, signed
 from kernels.jit import Bytes, Floats, Indices, Record, copy_into, inline_kernel, kernel, record
 from kernels.phasors import Complexes, scaled, squared
 from kernels.quads import aligned_zeros
@@ -136,7 +136,7 @@ def _update_branches(network: Network, flow: Flow, factor: Factor) -> None:
                 put(factor.change.column, near, (1.0, 0.0, 0.0, 1.0))
                 put(factor.change.row, near, by_near)
                 put(factor.change.row, far, by_far)
-                first = np.int64(min(near, far))
+                first = signed(min(near, far))
                 update.take_off(network.pattern, factor.matrix, factor.change, first)
 
 
@@ -168,7 +168,7 @@ def _end_blocks(
 
 @inline_kernel
 def _pins(flow: Flow, node: int) -> int:
-    return np.uint8(flow.mode[node] & DARK | flow.is_reference[node] * PINS_ANGLE)
+    return flow.mode[node] & DARK | flow.is_reference[node] * PINS_ANGLE
 
 
 @inline_kernel

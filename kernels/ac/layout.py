@@ -1,6 +1,6 @@
 """The arrays of an AC power flow with generator limits. Powers are in MVA, voltages in per unit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from kernels.flow.symbolic import Pattern
 from kernels.jit import Bytes, Flags, Floats, Indices, Record, inline_kernel
 from kernels.phasors import Complexes
+
+# Gives an index or a constant the one type of integer, so that a kernel is compiled once.
+signed: Any = np.int64
 
 # What a node does about its voltage. The two low bits say which of its unknowns are pinned.
 PINS_VOLTAGE, PINS_ANGLE = 1, 2
@@ -107,5 +110,5 @@ def units_of(flow: Flow, island: int) -> slice:
 @inline_kernel
 def controls_of(flow: Flow, island: int) -> slice:
     """Where `controls` lists the nodes of an island that can hold their voltage."""
-    first = np.int64(flow.groups.first[island])
+    first = signed(flow.groups.first[island])
     return slice(first, first + flow.parts[island].controls)

@@ -13,6 +13,7 @@ from kernels.ac.layout import (
     Flow,
     Network,
     controls_of,
+    signed,
     units_of,
 )
 from kernels.jit import inline_kernel, kernel
@@ -39,7 +40,7 @@ def regulate(network: Network, flow: Flow, island: int) -> bool:
     for node in controls:
         if holders == 0 or flow.mode[node] == FIXED:
             flow.mode[node] = HOLDING
-        _set_mode(flow, np.int64(node), np.int64(flow.mode[node]))
+        _set_mode(flow, signed(node), signed(flow.mode[node]))
     return len(controls) > 0
 
 
@@ -48,7 +49,7 @@ def _list_controls(network: Network, flow: Flow, island: int) -> None:
     units, members = network.units, flow.groups.members[units_of(flow, island)]
     for unit in members:
         flow.min_mvar[units.node[unit]] = flow.max_mvar[units.node[unit]] = 0.0
-    first, count = np.int64(flow.groups.first[island]), 0
+    first, count = signed(flow.groups.first[island]), 0
     for unit in members:
         node, free = units.node[unit], flow.regulates[unit]
         if flow.groups.running[unit]:
@@ -77,7 +78,7 @@ def switch_buses(network: Network, flow: Flow, island: int) -> bool:
             leaving += 1
             beyond_mvar = _beyond_mvar(flow, node)
             if beyond_mvar < least_mvar:
-                mildest, least_mvar = np.int64(node), beyond_mvar
+                mildest, least_mvar = signed(node), beyond_mvar
     if holders == 0 and leaving == 1:
         nearly_solved = part.worst < _NEARLY_SOLVED * network.tolerance_pu * network.base_mva
         if nearly_solved:
@@ -88,7 +89,7 @@ def switch_buses(network: Network, flow: Flow, island: int) -> bool:
     for node in controls:
         mode = _proper_mode(network, flow, node)
         if mode != flow.mode[node] and (holders > 0 or node != mildest):
-            _switch(network, flow, island, np.int64(node), mode)
+            _switch(network, flow, island, signed(node), mode)
             moved = True
     return moved
 
@@ -101,7 +102,7 @@ def _hand_over(network: Network, flow: Flow, island: int, last: int) -> None:
     for node in flow.controls[controls_of(flow, island)]:
         error = abs(voltage_error(network, flow, node))
         if flow.mode[node] == AT_MAX + AT_MIN - mode and error < least_error:
-            heir, least_error = np.int64(node), error
+            heir, least_error = signed(node), error
     if heir < 0:
         flow.parts[island].status = SHORT_OF_MVAR if mode == AT_MAX else EXCESS_MVAR
     else:
@@ -117,7 +118,7 @@ def voltage_error(network: Network, flow: Flow, node: int) -> float:
 
 @inline_kernel
 def _proper_mode(network: Network, flow: Flow, node: int) -> int:
-    mode = np.int64(flow.mode[node])
+    mode = signed(flow.mode[node])
     if mode == HOLDING:
         if _beyond_mvar(flow, node) > network.tolerance_pu * network.base_mva:
             return AT_MAX if flow.mvar[node] > flow.max_mvar[node] else AT_MIN

@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from kernels.ac.layout import signed
 from kernels.ac.state import UNDER_VOLTAGE, Model, State, order_trip, shed, trip_reactive_source
 from kernels.jit import Floats, Record, inline_kernel, kernel
 from kernels.phasors import squared
@@ -98,7 +97,7 @@ def _heat_and_trip(model: Model, rules: Rules, state: State, relays: Relays, ste
 def _wait_and_act(model: Model, rules: Rules, state: State, relays: Relays, step_s: float) -> bool:
     """Each bus that is due sheds a block. Of those too high, only the worst acts."""
     due_s = 0.0 if rules.instant else rules.voltage_delay_s * (1 - _TRIP_TOLERANCE)
-    acted, highest, highest_share = False, np.int64(-1), 0.0
+    acted, highest, highest_share = False, signed(-1), 0.0
     for node in range(len(relays.waited_s)):
         low, high = _is_low(model, state, node), _is_high(model, state, node)
         relays.waited_s[node] = relays.waited_s[node] + step_s if low | high else 0.0
@@ -110,7 +109,7 @@ def _wait_and_act(model: Model, rules: Rules, state: State, relays: Relays, step
             if share > highest_share:
                 highest, highest_share = node, share
     if highest >= 0:
-        trip_reactive_source(model, state, np.int64(state.islands.of_node[highest]), highest)
+        trip_reactive_source(model, state, signed(state.islands.of_node[highest]), highest)
     return acted or highest >= 0
 
 

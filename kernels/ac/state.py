@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.ac.jacobian import Factor
-from kernels.ac.layout import Flow, Network, units_of
+from kernels.ac.layout import Flow, Network, signed, units_of
 from kernels.flow.graph import Graph, Search
 from kernels.flow.islands import Islands, Supply, trip_generator
 from kernels.jit import Bytes, Flags, Floats, Record, inline_kernel, kernel
@@ -14,7 +14,7 @@ from kernels.phasors import Complexes
 
 # Why load was shed.
 ISLANDING, UNDER_VOLTAGE, COLLAPSE = range(3)
-ANYWHERE = np.int64(-1)  # A plain number would compile its kernel a second time.
+ANYWHERE = signed(-1)
 
 # How far an island has brought in its latest change, as shares of it, and why it cannot go on.
 PROGRESS = np.dtype(
@@ -99,7 +99,7 @@ def trip_reactive_source(model: Model, state: State, island: int, at: int) -> No
     flow, of_node, network = state.flow, state.islands.of_node, model.network
     line, line_mvar = -1, 0.0 if at == ANYWHERE else -np.inf
     for branch in range(len(flow.closed)):
-        one, other = np.int64(network.from_node[branch]), np.int64(network.to_node[branch])
+        one, other = signed(network.from_node[branch]), signed(network.to_node[branch])
         near = of_node[one] == island if at == ANYWHERE else (one == at) | (other == at)
         if near and flow.closed[branch] and model.charging_mvar[branch] > line_mvar:
             line, line_mvar = branch, model.charging_mvar[branch]

@@ -1,6 +1,7 @@
 """What `cascade risk` does differently with the AC simulator, whose large sets are slow."""
 
 import argparse
+from typing import Any
 
 from cascade import AcSimulator, CascadeModel, Simulator, risk, secure_ratings
 from cascade.cli import options
@@ -41,7 +42,7 @@ def notes(args: argparse.Namespace, simulator: CascadeModel, found: risk.Maligna
         grid = secure_ratings(grid, threads=args.threads) if args.secure else grid
         dc = Simulator(grid, **shared_options(simulator._settings))
         sides = against_dc(dc, simulator, found, RunOptions(threads=args.threads))
-        assumed = vars(found.assumptions) | {"grid": found.grid, "max_size": 2}
+        assumed: dict[str, Any] = vars(found.assumptions) | {"grid": found.grid, "max_size": 2}
         risk_mw = {
             side: risk.estimate(each, **assumed).risk_mw for side, each in sides.searches.items()
         }
