@@ -16,6 +16,7 @@ _TITLES = {
     "search": "Cascades and searches",
     "hours": "Risk by hour",
     "flow": "Power flow",
+    "ac": "AC cascades",
     "copula": "Joint probabilities",
     "interaction": "Interaction model",
     "sensitivity": "Sensitivity",
