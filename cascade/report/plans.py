@@ -1,6 +1,7 @@
 """A plan and an explanation in words and tables, for `cascade reduce` and for the plan's page."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def headline(plan: Plan) -> str:
 def plan_tables(plan: Plan) -> Iterator[Table]:
     """Each step with its effect, and any generators that move."""
     steps, moves = plan.to_frame(), plan.moves()
-    columns = {"Step": steps["step"]}
+    columns: dict[str, Any] = {"Step": steps["step"]}
     if len(plan.branches):
         columns["Branch (buses)"] = [branch_name(plan.grid, row) for row in plan.branches]
     headings = _HEADINGS | ({"total_cost": "Extra cost"} if plan.remedy == "redispatch" else {})

@@ -36,6 +36,7 @@ def best_redispatch_mw(simulator, max_mw, parts):
     grid, units = simulator.grid, simulator.grid.generators
     lattice = np.indices([2 * parts + 1] * grid.n_generator).reshape(grid.n_generator, -1).T - parts
     lattice = lattice[(lattice.sum(axis=1) == 0) & (lattice.clip(0).sum(axis=1) <= parts)]
+    lattice = lattice[~lattice[:, ~grid.active_generators].any(axis=1)]
     outputs_mw = units.output_mw + lattice * max_mw / parts
     outputs_mw = outputs_mw[((units.min_mw <= outputs_mw) & (outputs_mw <= units.max_mw)).all(1)]
     grids = (grid.with_generators(output_mw=output_mw) for output_mw in outputs_mw)

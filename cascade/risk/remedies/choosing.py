@@ -145,9 +145,9 @@ class Chooser:
         ):
             judge(move)
         for _ in range(breadth.partnered):
-            alone = [move for move in yields if move not in self._partnered]
-            alone = [m for m in alone if self._open_after(chosen | m, barred).any()]
-            if move := max((m for m in alone if len(m) < _LARGEST_MOVE), key=hope, default=None):
+            alone = [m for m in yields if m not in self._partnered and len(m) < _LARGEST_MOVE]
+            if alone := [m for m in alone if self._open_after(chosen | m, barred).any()]:
+                move = max(alone, key=hope)
                 self._partnered.add(move)
                 judge(move | self._partner(chosen, move, barred))
         best = max(yields, key=yields.__getitem__, default=Chosen())

@@ -72,7 +72,7 @@ class Program:
                 self._excesses[key] = _Excess(self._highs.getNumCol())
                 self._highs.addVar(0, np.inf)
             excess, over_mw = self._excesses[key], limit.value_mw - limit.most_mw + _MARGIN_MW
-            excess.risk_mw, most_mw = risk_mw, slope @ at_mw - over_mw
+            excess.risk_mw, most_mw = risk_mw, float(slope @ at_mw) - over_mw
             if known := excess.rows.get(limit.branch):
                 self._highs.changeRowBounds(known.index, -np.inf, np.inf)
             if risk_mw == 0 and most_mw > -2 * _MARGIN_MW:
