@@ -116,7 +116,11 @@ class Plan(Result, Storable):
         before_mw, after_mw = self.grid_before.generators.output_mw, self.grid.generators.output_mw
         change_mw = after_mw - before_mw
         rows = np.argsort(-np.abs(change_mw), kind="stable")[: np.count_nonzero(change_mw)]
-        columns: dict[str, Any] = {"before_mw": before_mw, "after_mw": after_mw, "change_mw": change_mw}
+        columns: dict[str, Any] = {
+            "before_mw": before_mw,
+            "after_mw": after_mw,
+            "change_mw": change_mw,
+        }
         columns = {"bus": self.grid.generators.bus} | columns
         return pd.DataFrame({"generator": rows} | {k: v[rows] for k, v in columns.items()})
 
