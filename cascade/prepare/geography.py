@@ -54,7 +54,7 @@ def with_coordinates(
             "a plain 'x' does not tell km from metres or degrees"
         )
     names = ["longitude", "latitude"] if geographic else ["x_km", "y_km"]
-    reading.ignore(*(name for name in table if name not in ("bus", *names)))
+    reading.ignore(*(name for name in table.columns if name not in ("bus", *names)))
     reading.leave_out(table[names].isna().any(axis=1).sum(), "without a position")
     table = table.dropna(subset=names)
     reading.leave_out(

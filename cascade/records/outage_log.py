@@ -31,7 +31,8 @@ def read_outage_log(
             f"cascade_gap_s must be at least generation_gap_s, {generation_gap_s:g}, not "
             f"{cascade_gap_s:g}; lower that too"
         )
-    log = Log(source if isinstance(source, list | tuple) else [source], options)
+    sources: Any = source if isinstance(source, list | tuple) else [source]
+    log = Log(sources, options)
     gap_s = log.rows["out datetime"].diff().dt.total_seconds().fillna(np.inf).to_numpy()
     cascade = np.cumsum(gap_s > cascade_gap_s) - 1
     generation = np.cumsum(gap_s > generation_gap_s)

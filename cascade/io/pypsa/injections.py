@@ -19,7 +19,8 @@ def units(at: Snapshot, buses: BusMap) -> pd.DataFrame:
     The index holds their names. One that `is_load` is a link that can only draw.
     """
     kinds = [_one_port(at, buses, kind) for kind in ("Generator", "StorageUnit", "Store")]
-    ports = [match[1] for name in at.table("Link") if (match := re.fullmatch(r"bus(\d+)", name))]
+    columns = at.table("Link").columns
+    ports = [match[1] for name in columns if (match := re.fullmatch(r"bus(\d+)", name))]
     table = pd.concat([*kinds, *(_link_port(at, buses, int(port)) for port in ports)])
     return table[table.row != OUTSIDE]
 

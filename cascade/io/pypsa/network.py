@@ -11,6 +11,7 @@ from cascade.errors import GridError, counted, warn
 from cascade.grid import Branches, Buses, Generators, Grid
 from cascade.grid.changes import with_change
 from cascade.grid.components import PQ_BUS, PV_BUS, SLACK_BUS, Floats, Ints
+from cascade.grid.topology import sum_by
 from cascade.io.fields import build_grid
 from cascade.io.pypsa import injections
 from cascade.io.pypsa.buses import OUTSIDE, PASSIVE_BRANCHES, BusMap, connected_groups
@@ -155,7 +156,7 @@ def _bus_table(at: Snapshot, buses: BusMap, units: pd.DataFrame, branches: pd.Da
     def total(kind: str, values: Floats) -> Floats:
         rows = buses.rows(kind)
         counts = at.active(kind) & (rows != OUTSIDE)
-        return np.bincount(rows[counts], values[counts], count)
+        return sum_by(rows[counts], values[counts], count)
 
     drawn, links = -at.column("Load", "sign"), units[units.is_load & units.in_service]
     return Buses(

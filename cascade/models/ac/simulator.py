@@ -16,6 +16,7 @@ from cascade.models.ac import securing
 from cascade.models.ac.engine import Engine, Physics
 from cascade.models.ac.ranking import ranked_pairs
 from cascade.models.ac.runs import AcRun, end_state
+from cascade.models.aftermath import Aftermaths, count_islands
 from cascade.models.catalogue import SHED_BLOCK_SHARE, VOLTAGE_DELAY_S
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.outage_sets import OutageSets, one_outage_set
@@ -157,6 +158,19 @@ class AcSimulator(CascadeModel):
 
     def _outcomes(self, sets: OutageSets, first: int, end: int) -> Outcomes:
         return self._engine.simulate(sets, first, end)
+
+    def _aftermaths(self, sets: OutageSets, first: int, end: int) -> Aftermaths:
+        after, engine = Aftermaths.blank(end - first), self._engine
+        unguarded, tolerance_mva = engine.without_relays(), engine.rules.overload_tolerance_mw
+        for i, given in enumerate(map(sets.members, range(first, end))):
+            (ending,), (after.shed_mw[i],), (n_trips,) = engine.simulate_one(given)
+            opened = [given[given < self.grid.n_branch], engine.workspace().log.trips[:n_trips]]
+            after.n_trips[i], after.timed_out[i] = n_trips, ending == TIME_LIMIT
+            after.n_islands[i] = count_islands(self.grid, np.concatenate(opened))
+            unguarded.simulate_one(given)
+            flow_mva = unguarded.workspace().relays.flow_mva
+            after.note_overloads(i, flow_mva, self.grid.limit_mw, tolerance_mva)
+        return after
 
     def _ranked_pairs(self, branches: Ints, threads: int | None, progress: bool) -> Ints:
         return ranked_pairs(self._engine, branches, self.blackout_mw, threads, progress)

@@ -13,7 +13,7 @@ from cascade.jobs.checkpoints import Checkpoint
 from cascade.jobs.runner import Worker
 from cascade.models.element_model import elements_of
 from cascade.models.interface import CascadeModel, search_identity
-from cascade.models.shortcuts import Extend, Extensions
+from cascade.models.shortcuts import Extensions
 from cascade.risk.estimates.triples.draws import keys_of, sets_of
 from cascade.risk.search.extending import Extender
 from kernels.jit import Floats, Ints
@@ -99,7 +99,7 @@ class _Blocks(Job):
 
     def new_worker(self) -> Worker[Arrays]:
         n_element = len(elements_of(self.model))
-        extends: list[Extend | None] = [each and each.new_worker() for each in self.extenders]
+        extends = [None if each is None else each.new_worker() for each in self.extenders]
 
         def run(item: int) -> Arrays:
             task, keys = self.blocks[item - self.first_item]

@@ -133,9 +133,9 @@ class Sampler:
             always = model._shortcuts.is_always_screened(free)
             kinds = [(free[always], free), (free[~always], free[~always])]
         return [
-            _Sweeps(replace(every, order=thirds), stems, *[self._screen_work + len(thirds)] * 2)
+            _Sweeps(replace(every, order=thirds), stems, work, work)
             for thirds, stems in kinds
-            if len(thirds)
+            if len(thirds) and (work := self._screen_work + len(thirds))
         ]
 
     def _holds_stressed(self, triples: Ints) -> Flags:
