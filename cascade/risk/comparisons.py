@@ -18,7 +18,7 @@ from cascade.models.ac.simulator import AcSimulator, secure_ac
 from cascade.models.interface import BLACKOUT_SHARE, CascadeModel
 from cascade.models.overload import Simulator
 from cascade.prepare.ratings import secure_ratings
-from cascade.results import Result
+from cascade.results import Result, read_only
 from cascade.risk.estimates.risk import estimate
 from cascade.risk.remedies.plan import Plan
 from cascade.risk.search.exhaustive import exhaustive_search
@@ -224,18 +224,31 @@ def _compared(
 ) -> Comparison:
     listed = (found.sets(k).tolist() for k in (1, 2) for _, found in sides.values())
     sets = sorted({tuple(rows) for each in listed for rows in each}, key=lambda s: (len(s), s))
-    runs = {
-        side: model.run_sets(sets, **without_checkpoint(how)) for side, (model, _) in sides.items()
-    }
+    shed_mw = {side: _sheds_mw(model, found, sets, how) for side, (model, found) in sides.items()}
+    black = {side: shed_mw[side] >= model._least_blackout_mw for side, (model, _) in sides.items()}
     return Comparison(
         searches={
-            side: _with_pairs(found, sets, runs[side].shed_mw, runs[side].is_blackout)
+            side: _with_pairs(found, sets, shed_mw[side], black[side])
             for side, (_, found) in sides.items()
         },
         sets=tuple(sets),
-        shed_mw={side: each.shed_mw for side, each in runs.items()},
-        is_blackout={side: each.is_blackout for side, each in runs.items()},
+        shed_mw=shed_mw,
+        is_blackout=black,
     )
+
+
+def _sheds_mw(
+    model: CascadeModel, found: Malignancies, sets: list[tuple[int, ...]], how: RunOptions
+) -> Floats:
+    """What each set sheds. Those that the search found are the slowest, and do not run again."""
+    known = {
+        tuple(rows): shed_mw
+        for k in (1, 2)
+        for rows, shed_mw in zip(found.sets(k).tolist(), found.shed_mw(k), strict=True)
+    }
+    new = [rows for rows in sets if rows not in known]
+    known |= zip(new, model.run_sets(new, **without_checkpoint(how)).shed_mw, strict=True)
+    return read_only(np.array([known[rows] for rows in sets], np.float64))
 
 
 def _with_pairs(

@@ -41,7 +41,9 @@ def notes(args: argparse.Namespace, simulator: CascadeModel, found: risk.Maligna
         grid = simulator.grid
         grid = secure_ratings(grid, threads=args.threads) if args.secure else grid
         dc = Simulator(grid, **shared_options(simulator._settings))
-        sides = against_dc(dc, simulator, found, RunOptions(threads=args.threads))
+        sides = against_dc(
+            dc, simulator, found, RunOptions(threads=args.threads, progress=not args.quiet)
+        )
         assumed: dict[str, Any] = vars(found.assumptions) | {"grid": found.grid, "max_size": 2}
         risk_mw = {
             side: risk.estimate(each, **assumed).risk_mw for side, each in sides.searches.items()
