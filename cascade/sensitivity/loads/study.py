@@ -67,7 +67,7 @@ class LoadStudy:
         check_grid(grid)
         if not (simulator is None or callable(simulator) or isinstance(simulator, CascadeModel)):
             raise InputError(
-                "simulator must be a CascadeModel, or a function of a grid and outage rows"
+                "simulator must be a function of a grid and outage rows, or a CascadeModel"
             )
         load_rows = np.flatnonzero((grid.buses.load_mw > 0) & grid.active_buses)
         if len(load_rows) == 0:
