@@ -89,7 +89,7 @@ def test_first_use_and_later_use(tmp_path, report, release, search):
     later_s, their_later_s = map(min, zip(*later, strict=True))
     unit = "times the last release's"
     report(f"First `cascade risk`, {search}", first_s, "s", "under 60")
-    report(f"First run, {search}", first_s / their_first_s, unit, "0.55 or less")
+    report(f"First run, {search}", first_s / their_first_s, unit, "at most 0.55")
     report(f"Later runs, {search}", later_s / their_later_s, unit, "about 1 or less")
     report(f"Peak memory of the first run, {search}", first_mb, "MB")
 
