@@ -23,6 +23,7 @@ from cascade.report.wording import cell
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FILE_OPTIONS = "file_options"
@@ -66,6 +67,22 @@ def save_figure(figure: Figure, path: Path) -> None:
         raise FileError(f"cannot write {path}: {error}") from None
     with atomic_writer(path) as stream:
         stream.buffer.write(image.getbuffer())
+
+
+def save_panels(
+    panels: Sequence[Callable[[Axes], object]],
+    path: Path,
+    inches: tuple[float, float],
+    columns: int = 1,
+) -> None:
+    """Write one picture, in which each of these functions draws a panel of this size."""
+    from matplotlib.figure import Figure
+
+    rows, (width, height) = -(-len(panels) // columns), inches
+    figure = Figure(figsize=(columns * width, rows * height), layout="constrained")
+    for place, draw in enumerate(panels, start=1):
+        draw(figure.add_subplot(rows, columns, place))
+    save_figure(figure, path)
 
 
 def deliver(output: Output, args: argparse.Namespace) -> None:

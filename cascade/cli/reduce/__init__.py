@@ -1,13 +1,12 @@
 """`cascade reduce`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import cascade
 from cascade import CascadeModel, risk
 from cascade.cli import options, simulators
-from cascade.cli.output import Output, csv_of, lines_of, save_figure
+from cascade.cli.output import Output, csv_of, lines_of, save_panels
 from cascade.cli.reduce.arguments import add_arguments, check_arguments, chosen_task
 from cascade.cli.risk.elements import chosen_elements, outage_probability
 from cascade.cli.risk.study import attributes, located_grid
@@ -75,7 +74,7 @@ def _plan_output(args: argparse.Namespace, plan: risk.Plan) -> Output:
         "rates_csv": csv_of(lambda: branch_frame(plan.grid, probability=plan.outage_probability)),
         "save_case": lambda path: cascade.save_grid(plan.grid, path),
         "save": saver(args, plan),
-        "plot": lambda path: _draw(plan, path),
+        "plot": lambda path: save_panels([plan.plot], path, _FIGURE_INCHES),
         "report": lambda path: write_page(plans.plan_page(plan), args.warned, path, args.readings),
     }
     return Output(lines, data, files)
@@ -91,13 +90,8 @@ def _explanation_output(args: argparse.Namespace, explanation: risk.Explanation)
         "warnings": args.warned,
     }
     lines = [*options.grid_lines(grid), "", *lines_of(*plans.explanation_parts(explanation))]
-    files = {"csv": csv_of(explanation.to_frame), "plot": lambda path: _draw(explanation, path)}
+    files = {
+        "csv": csv_of(explanation.to_frame),
+        "plot": lambda path: save_panels([explanation.plot], path, _FIGURE_INCHES),
+    }
     return Output(lines, data, files)
-
-
-def _draw(result: risk.Plan | risk.Explanation, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
-    result.plot(figure.add_subplot())
-    save_figure(figure, path)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from cascade.cli.output import Output, csv_of, save_figure
+from cascade.cli.output import Output, csv_of, save_panels
 from cascade.cli.risk import arguments, hours
 from cascade.cli.risk.study import located_grid, run_study
 from cascade.cli.risk.summary import data, lines
@@ -46,12 +46,5 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _draw(summary: RiskSummary, path: Path) -> None:
-    """One figure with a panel for each picture."""
-    from matplotlib.figure import Figure
-
     panels = [summary.risk.plot, *(plot.draw for plot in summary.plots())]
-    rows, (width, height) = -(-len(panels) // _COLUMNS), _PANEL_INCHES
-    figure = Figure(figsize=(_COLUMNS * width, rows * height), layout="constrained")
-    for place, draw in enumerate(panels, start=1):
-        draw(figure.add_subplot(rows, _COLUMNS, place))
-    save_figure(figure, path)
+    save_panels(panels, path, _PANEL_INCHES, _COLUMNS)

@@ -1,13 +1,12 @@
 """`cascade risk --hours`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from cascade import Grid, risk
 from cascade.cli import options, simulate, simulators
 from cascade.cli.files import add_input
-from cascade.cli.output import Output, csv_of, lines_of, save_figure
+from cascade.cli.output import Output, csv_of, lines_of, save_panels
 from cascade.cli.risk.elements import add_element_arguments, chosen_elements, outage_probability
 from cascade.cli.saving import saver
 from cascade.errors import InputError
@@ -98,7 +97,7 @@ def run(args: argparse.Namespace, grid: Grid) -> Output:
         "table_csv": csv_of(result.to_frame),
         "branch_csv": csv_of(result.shares),
         "save": saver(args, result),
-        "plot": lambda path: _draw(result, path),
+        "plot": lambda path: save_panels([p.draw for p in plots(result)], path, _PANEL_INCHES),
         "report": lambda path: write_page(hours_page(result), args.warned, path, args.readings),
     }
     return Output(text, _data(result, args.top) | {"warnings": args.warned}, files)
@@ -116,13 +115,3 @@ def _data(result: risk.RiskByHour, top: int) -> dict[str, Any]:
         "worst_hours": result.to_frame().iloc[worst_hours(result, top)].to_dict("records"),
         "top_elements": result.shares().head(top).to_dict("records"),
     }
-
-
-def _draw(result: risk.RiskByHour, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    panels, (width, height) = plots(result), _PANEL_INCHES
-    figure = Figure(figsize=(width, len(panels) * height), layout="constrained")
-    for place, panel in enumerate(panels, start=1):
-        panel.draw(figure.add_subplot(len(panels), 1, place))
-    save_figure(figure, path)
