@@ -8,21 +8,26 @@ from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 from lightsim2grid.network import init_from_matpower
 
 
+def peer_model(grid):
+    """The grid as lightsim2grid takes it."""
+    case = {
+        "baseMVA": grid.base_mva,
+        "bus": grid.buses.to_matrix(),
+        "gen": grid.generators.to_matrix(),
+        "branch": grid.branches.to_matrix(),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return init_from_matpower(case)
+
+
 class PeerSolver:
     """Solves a fixed batch of random branch pairs, flows included."""
 
     def __init__(self, grid, n_pairs, seed=0):
         if grid.branches.tap.any() or grid.branches.shift_deg.any():
             raise ValueError("the peer numbers transformers after lines; give it a grid of lines")
-        case = {
-            "baseMVA": grid.base_mva,
-            "bus": grid.buses.to_matrix(),
-            "gen": grid.generators.to_matrix(),
-            "branch": grid.branches.to_matrix(),
-        }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            self._model = init_from_matpower(case)
+        self._model = peer_model(grid)
         self._start = np.ones(grid.n_bus, complex)
         self._analysis = ContingencyAnalysisCPP(self._model)
         self._analysis.change_algorithm(AlgorithmType.DC_KLU)

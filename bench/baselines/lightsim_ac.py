@@ -1,26 +1,17 @@
 """The AC peer: lightsim2grid's contingency analysis by Newton's method on KLU, on one thread."""
 
-import warnings
-
 import numpy as np
 from lightsim2grid.algorithm import AlgorithmType
 from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
-from lightsim2grid.network import init_from_matpower
+
+from bench.baselines.lightsim import peer_model
 
 
 class AcPeer:
     """Solves single outages from the solved case, with a single slack and no reactive limits."""
 
     def __init__(self, grid, tolerance_pu):
-        case = {
-            "baseMVA": grid.base_mva,
-            "bus": grid.buses.to_matrix(),
-            "gen": grid.generators.to_matrix(),
-            "branch": grid.branches.to_matrix(),
-        }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            self._model = init_from_matpower(case)
+        self._model = peer_model(grid)
         self._tolerance_pu = tolerance_pu
         start = grid.buses.voltage_pu * np.exp(1j * np.radians(grid.buses.angle_deg))
         self._start = self._model.ac_pf(start, 20, tolerance_pu)
